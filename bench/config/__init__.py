@@ -1,0 +1,1 @@
+"""The files that users write: cell, engine, schedule and regulation overrides."""

@@ -1,0 +1,1 @@
+"""The tick: channels, limits, controller and stops."""

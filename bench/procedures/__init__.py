@@ -1,0 +1,1 @@
+"""Tests as generators that the tick steps."""

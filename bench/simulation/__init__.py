@@ -1,0 +1,1 @@
+"""Starting a simulated cell, and rehearsing on it."""

@@ -1,0 +1,58 @@
+"""Run dynocell from a checkout, setting up .venv first if need be.
+
+python start.py demo     any dynocell command, with its options
+python start.py test     lint, types, import rules and tests; further arguments go to pytest alone
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(PROGRAMS / "python")
+
+
+def set_up(extras: str) -> None:
+    """Install once, and again when the checkout has moved or its requirements have changed."""
+    wanted = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
+    digest = hashlib.sha256(wanted + bytes(ROOT)).hexdigest()
+    stamp = VENV / "installed.txt"
+    if stamp.exists() and stamp.read_text() in (digest + extras, digest + "[dev]"):
+        return
+    print(f"Installing into {VENV}. This takes a minute or two, once.", file=sys.stderr)
+    venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "-c", "constraints.txt", "-e", "." + extras]
+    if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; see above. Check the connection to your package index and retry.")
+    stamp.write_text(digest + extras)
+
+
+def test(arguments: list[str]) -> int:
+    checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
+    commands = [["pytest", *arguments]] if arguments else [*checks, ["pytest", "-q", "-n", "auto"]]
+    codes = [subprocess.call([str(PROGRAMS / name), *rest], cwd=ROOT) for name, *rest in commands]
+    return int(any(codes))
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this script is what an older Python meets first
+        sys.exit("dynocell needs Python 3.11 or later.")
+    if arguments[:1] == ["test"]:
+        set_up("[dev]")
+        return test(arguments[1:])
+    set_up("")
+    command = [PYTHON, "-m", "dynocell", *arguments]
+    if os.name != "nt":
+        os.execv(PYTHON, command)  # signals must reach the bench, which stops the engine
+    signal.signal(signal.SIGINT, lambda *_: None)  # the console hands Ctrl+C to the bench too
+    return subprocess.call(command)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
