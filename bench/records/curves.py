@@ -1,0 +1,96 @@
+"""Full-load and motoring curves as files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bench.records.quantities import FULL_LOAD, MOTORING, NAMES, SPEED, TORQUE, Quantity
+from bench.records.tables import Column, Table, read_table
+from cycles.arrays import Floats
+from cycles.engine_map import TorqueCurve
+
+
+def read_map(path: Path) -> tuple[TorqueCurve, TorqueCurve | None]:
+    """The full-load curve, and the motoring curve if the file has one."""
+    table = read_table(path)
+    speed, full_load = _speed_and_torque(table, FULL_LOAD, table.find(FULL_LOAD))
+    motoring = table.find(MOTORING) or _unnamed(table, 2, MOTORING)
+    if motoring and not "".join(table.cells(motoring)).strip():
+        motoring = None
+    table.check_rows(speed, full_load)
+    speed_rpm = _speeds_rpm(table, speed)
+    torque_nm = table.complete_values(full_load, FULL_LOAD)
+    if torque_nm.max() <= 0:
+        raise table.header_refusal(
+            "no torque is above zero, so this is no full-load curve. Check the file, and the sign.", full_load
+        )
+    full_load_curve = _rising(speed_rpm, torque_nm)
+    return full_load_curve, _rising(speed_rpm, _motoring_nm(table, motoring)) if motoring else None
+
+
+def read_motoring(path: Path) -> TorqueCurve:
+    table = read_table(path)
+    speed, motoring = _speed_and_torque(table, MOTORING, table.find(MOTORING) or table.find(TORQUE))
+    table.check_rows(speed, motoring)
+    return _rising(_speeds_rpm(table, speed), _motoring_nm(table, motoring))
+
+
+def write_curve(path: Path, curve: TorqueCurve) -> None:
+    points = zip(curve.speed_rpm.tolist(), curve.torque_nm.tolist(), strict=True)
+    rows = "".join(f"{speed_rpm!r},{torque_nm!r}\n" for speed_rpm, torque_nm in points)
+    path.write_text(f"{SPEED.standard},{TORQUE.standard}\n{rows}", encoding="utf-8", newline="\n")
+
+
+def _speed_and_torque(table: Table, quantity: Quantity, torque: Column | None) -> tuple[Column, Column]:
+    """By name; failing that, the first two columns, whose units may tell which is which."""
+    speed = table.find(SPEED)
+    swapped = (speed and speed.index == 1) or (torque and torque.index == 0)
+    swapped = swapped or (not speed and not torque and table.columns[0].is_in_other_units(SPEED))
+    if any(column and column.index > 1 for column in (speed, torque)):
+        return speed or table.require(SPEED), torque or table.require(quantity)
+    speed = speed or _unnamed(table, 1 if swapped else 0, SPEED) or table.require(SPEED)
+    return speed, torque or _unnamed(table, 0 if swapped else 1, quantity) or table.require(quantity)
+
+
+def _unnamed(table: Table, index: int, quantity: Quantity) -> Column | None:
+    """The column in that place, unless its header says that it holds something else."""
+    if index >= len(table.columns):
+        return None
+    column = table.columns[index]
+    is_other = column.name in NAMES or "power" in column.name or column.is_in_other_units(quantity)
+    return None if is_other else column
+
+
+def _speeds_rpm(table: Table, column: Column) -> Floats:
+    speed_rpm = table.complete_values(column, SPEED)
+    if len(speed_rpm) < 2:
+        raise table.refusal(0, column, "is the only point, and a curve needs at least 2. Add the others.")
+    table.refuse_any(speed_rpm < 0, column, "is a negative speed. Correct the cell, or check the columns.")
+    steps = np.sign(np.diff(speed_rpm))
+    table.refuse_any(
+        np.append(False, steps == 0), column, "repeats the speed above it. Keep one row for each speed."
+    )
+    direction = 1 if steps.sum() >= 0 else -1
+    table.refuse_any(
+        np.append(False, steps != direction),
+        column,
+        f"is out of order among {'rising' if direction > 0 else 'falling'} speeds. "
+        "Correct it or the speed above it, or sort the rows.",
+    )
+    return speed_rpm
+
+
+def _motoring_nm(table: Table, column: Column) -> Floats:
+    torque_nm = table.complete_values(column, MOTORING)
+    table.refuse_any(
+        torque_nm > 0,
+        column,
+        "is positive, and motoring torque is negative. Correct the sign; "
+        "if the column holds something else, delete it or name it (such as power_kw).",
+    )
+    return torque_nm
+
+
+def _rising(speed_rpm: Floats, torque_nm: Floats) -> TorqueCurve:
+    order = np.argsort(speed_rpm)
+    return TorqueCurve(speed_rpm[order], torque_nm[order])

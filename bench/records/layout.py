@@ -1,0 +1,185 @@
+"""Finding the table in a text: its separator, its header, its units and its rows."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from bench.records.cells import is_number, number
+from bench.records.quantities import NAMES, UNITS, key, name_and_unit
+
+# In order of preference: `1,5 2,5` has two cells, and so has `1,5;2,5`.
+_SEPARATORS = "\t;| ,"
+_HEAD_LINES = 500
+_TRIAL_ROWS = 20
+_LONGEST_CELL_LINES = 20
+_COMMENT = re.compile(r'\s*"?(#(?!(N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|#*)\s*[,;\t])(?!N/A)|//)[#/]*\s*')
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table as cells of text, whatever kind of file held it."""
+
+    titles: list[str]
+    header_line: int | None
+    headings: list[str]  # one a column; empty strings where there is no header
+    unit_rows: list[list[str]]
+    lines: list[int]  # of each row, from 1
+    rows: list[list[str]]
+    separator: str
+    ends_open: bool  # no line end follows the last row, so it may have been cut
+
+
+@dataclass(frozen=True)
+class _Head:
+    separator: str
+    header: int | None  # indices of lines
+    unit_rows: list[int]
+    start: int
+    merit: tuple[bool, int, int]
+
+
+def find_layout(text: str) -> Layout | None:
+    """None if the text has no rows of numbers."""
+    lines = text.split("\n")
+    heads = [_head(lines[:_HEAD_LINES], separator) for separator in _SEPARATORS if separator in text]
+    head = max(filter(None, heads), key=lambda head: head.merit, default=None)
+    if head is None:
+        return None
+    separator, width = head.separator, len(_split(lines[head.start], head.separator))
+    headings = [""] * width if head.header is None else _headings(lines[head.header], separator, width)
+    repeats = {lines[i] for i in (head.header, *head.unit_rows) if i is not None}
+    numbers, rows = [], []
+    i = head.start
+    while i < len(lines):
+        line, first = lines[i], i
+        i += 1
+        if not line[:1].isdigit() and (_is_blank(line) or _COMMENT.match(line) or line in repeats):
+            continue
+        if line.count('"') % 2:
+            i = _end_of_quote(lines, i, separator)
+            line = " ".join(lines[first:i])
+        numbers.append(first + 1)
+        rows.append(_split(line, separator))
+    if not rows:
+        return None
+    return Layout(
+        titles=lines[: head.start if head.header is None else head.header],
+        header_line=None if head.header is None else head.header + 1,
+        headings=headings,
+        unit_rows=[_headings(lines[i], separator, len(headings), units=True) for i in head.unit_rows],
+        lines=numbers,
+        rows=rows,
+        separator=separator,
+        ends_open=numbers[-1] == len(lines),
+    )
+
+
+def _head(lines: list[str], separator: str) -> _Head | None:
+    """The top of the table, if that is the separator."""
+    filled = [i for i, line in enumerate(lines) if not _is_blank(line)]
+    header, best, data = None, (1, True), list[int]()
+    for i in filled:
+        commented = bool(_COMMENT.match(lines[i]))
+        if not commented and _numbers_in(lines[i], separator) >= 2:
+            data.append(i)
+            if header is not None and len(data) >= _TRIAL_ROWS:
+                break
+        elif (header is None or not data) and separator in lines[i]:
+            score = (len(_known_names(lines[i], separator)), not commented)
+            if score[0] >= 2 and (score[::-1] >= best[::-1] or header is None):
+                header, best, data = i, score, []
+    if not data:
+        return None
+    width = len(_split(lines[data[0]], separator))
+    above = [i for i in filled if i < data[0]]
+    # A first row with a slip in it must be refused later, not dropped as a title.
+    while above and above[-1] != header and _is_faulty_row(lines[above[-1]], separator, width, header):
+        data.insert(0, above.pop())
+
+    def is_units(i: int) -> bool:
+        cells = [key(cell) for cell in _headings(lines[i], separator, width, units=True)]
+        return len(cells) > 1 and 2 * sum(cell in UNITS for cell in cells) >= sum(map(bool, cells)) > 0
+
+    if header is None:
+        wide = [i for i in above[-2:] if len(_headings(lines[i], separator, width)) == width]
+        if above and above[-1] in wide:
+            header = wide[0] if is_units(wide[-1]) else wide[-1]
+    unit_rows = []
+    if header is not None:
+        place = above.index(header)
+        unit_rows = [i for i in above[max(place - 1, 0) : place] if is_units(i)] + [
+            i
+            for i in above[place + 1 :]
+            if is_units(i) or (not _COMMENT.match(lines[i]) and len(_split(lines[i], separator)) == width)
+        ]
+    trial = [_numbers_in(lines[i], separator) for i in data[:_TRIAL_ROWS]]
+    return _Head(separator, header, unit_rows, data[0], (best[0] >= 2, len(trial), sum(trial)))
+
+
+def _is_faulty_row(line: str, separator: str, width: int, header: int | None) -> bool:
+    cells = _split(line, separator)
+    if _COMMENT.match(line):
+        return False
+    if all(number(cell) is not None for cell in cells):
+        return True
+    if header is not None:
+        return any(is_number(cell) for cell in cells) and not any(
+            key(cell) in UNITS - {"m"} for cell in cells
+        )
+    return len(cells) == width and (any(map(is_number, cells)) or all(cell[:1].isdigit() for cell in cells))
+
+
+def _known_names(line: str, separator: str) -> set[str]:
+    names = {name_and_unit(cell)[0] for cell in _headings(line, separator, 0)}
+    return names & NAMES
+
+
+def _numbers_in(line: str, separator: str) -> int:
+    return sum(cell.strip() in ("m", "M") or is_number(cell) for cell in _split(line, separator)[:100])
+
+
+def _is_blank(line: str) -> bool:
+    """Spreadsheets fill an empty row with separators, and people rule lines."""
+    return not line.strip(' \t,;|"-=_+\x0c\xa0')
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # a cell of absurd length
+        return line.split(separator)
+
+
+def _headings(line: str, separator: str, width: int, *, units: bool = False) -> list[str]:
+    """Some programs write the header as a comment. Between spaces, a heading may itself hold spaces."""
+    if (comment := _COMMENT.match(line)) and '"' not in comment[0]:
+        line = line[comment.end() :]
+    cells = [cell.strip() for cell in _split(line, separator)]
+    if separator != " " or '"' in line or len(cells) == width:
+        return cells
+    joined: list[str] = []
+    for before, cell in zip(["", *cells], cells, strict=False):
+        last = joined[-1] if joined else ""
+        is_open = last.count("[") + last.count("(") > last.count("]") + last.count(")")
+        is_unit = not units and (cell[0] in "[(" or "in" in (before, cell) or key(cell) in UNITS)
+        if joined and (is_open or is_unit or key(last + cell) in NAMES):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    spaced = re.split(r"\s{2,}|\t", line.strip())
+    return spaced if len(spaced) == width else joined
+
+
+def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
+    """Past the line that closes a quoted cell. A stray quote must not swallow the rows that follow it."""
+    for i in range(start, min(start + _LONGEST_CELL_LINES, len(lines))):
+        inside, quote, _ = lines[i].partition('"')
+        if _numbers_in(inside, separator) >= 2 and separator != " ":
+            break
+        if quote and lines[i].count('"') % 2:
+            return start if separator == " " else i + 1
+    return start
