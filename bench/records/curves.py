@@ -67,9 +67,7 @@ def _speeds_rpm(table: Table, column: Column) -> Floats:
         raise table.refusal(0, column, "is the only point, and a curve needs at least 2. Add the others.")
     table.refuse_any(speed_rpm < 0, column, "is a negative speed. Correct the cell, or check the columns.")
     steps = np.sign(np.diff(speed_rpm))
-    table.refuse_any(
-        np.append(False, steps == 0), column, "repeats the speed above it. Keep one row for each speed."
-    )
+    table.refuse_any(np.append(False, steps == 0), column, "repeats the speed above it. Keep one row for each speed.")
     direction = 1 if steps.sum() >= 0 else -1
     table.refuse_any(
         np.append(False, steps != direction),

@@ -41,25 +41,19 @@ class _Head:
 def find_layout(text: str) -> Layout | None:
     """None if the text has no rows of numbers."""
     lines = text.split("\n")
-    heads = [_head(lines[:_HEAD_LINES], separator) for separator in _SEPARATORS if separator in text]
+    heads = [_head(_join_quoted(lines[:_HEAD_LINES], mark), mark) for mark in _SEPARATORS if mark in text]
     head = max(filter(None, heads), key=lambda head: head.merit, default=None)
     if head is None:
         return None
+    lines = _join_quoted(lines, head.separator)
     separator, width = head.separator, len(_split(lines[head.start], head.separator))
     headings = [""] * width if head.header is None else _headings(lines[head.header], separator, width)
     repeats = {lines[i] for i in (head.header, *head.unit_rows) if i is not None}
     numbers, rows = [], []
-    i = head.start
-    while i < len(lines):
-        line, first = lines[i], i
-        i += 1
-        if not line[:1].isdigit() and (_is_blank(line) or _COMMENT.match(line) or line in repeats):
-            continue
-        if line.count('"') % 2:
-            i = _end_of_quote(lines, i, separator)
-            line = " ".join(lines[first:i])
-        numbers.append(first + 1)
-        rows.append(_split(line, separator))
+    for i, line in enumerate(lines[head.start :], head.start + 1):
+        if line[:1].isdigit() or not (_is_blank(line) or _COMMENT.match(line) or line in repeats):
+            numbers.append(i)
+            rows.append(_split(line, separator))
     if not rows:
         return None
     return Layout(
@@ -84,7 +78,7 @@ def _head(lines: list[str], separator: str) -> _Head | None:
             data.append(i)
             if header is not None and len(data) >= _TRIAL_ROWS:
                 break
-        elif (header is None or not data) and separator in lines[i]:
+        elif (not data or (header is None and not commented)) and separator in lines[i]:
             score = (len(_known_names(lines[i], separator)), not commented)
             if score[0] >= 2 and (score[::-1] >= best[::-1] or header is None):
                 header, best, data = i, score, []
@@ -123,9 +117,7 @@ def _is_faulty_row(line: str, separator: str, width: int, header: int | None) ->
     if all(number(cell) is not None for cell in cells):
         return True
     if header is not None:
-        return any(is_number(cell) for cell in cells) and not any(
-            key(cell) in UNITS - {"m"} for cell in cells
-        )
+        return any(is_number(cell) for cell in cells) and not any(key(cell) in UNITS - {"m"} for cell in cells)
     return len(cells) == width and (any(map(is_number, cells)) or all(cell[:1].isdigit() for cell in cells))
 
 
@@ -140,7 +132,7 @@ def _numbers_in(line: str, separator: str) -> int:
 
 def _is_blank(line: str) -> bool:
     """Spreadsheets fill an empty row with separators, and people rule lines."""
-    return not line.strip(' \t,;|"-=_+\x0c\xa0')
+    return not line.strip().strip(' \t,;|"-=_+\xa0')
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -174,12 +166,18 @@ def _headings(line: str, separator: str, width: int, *, units: bool = False) -> 
     return spaced if len(spaced) == width else joined
 
 
-def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
-    """Past the line that closes a quoted cell. A stray quote must not swallow the rows that follow it."""
-    for i in range(start, min(start + _LONGEST_CELL_LINES, len(lines))):
-        inside, quote, _ = lines[i].partition('"')
-        if _numbers_in(inside, separator) >= 2 and separator != " ":
-            break
-        if quote and lines[i].count('"') % 2:
-            return start if separator == " " else i + 1
-    return start
+def _join_quoted(lines: list[str], separator: str) -> list[str]:
+    """A row whose quoted cell holds line ends moves to its last line, so that lines keep their numbers."""
+    if separator == " ":
+        return lines
+    lines = lines.copy()
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 == 0:
+            continue
+        for last in range(first + 1, min(first + _LONGEST_CELL_LINES, len(lines))):
+            if _numbers_in(lines[last].partition('"')[0], separator) >= 2:
+                break  # a stray quote must not swallow the rows that follow it
+            if lines[last].count('"') % 2:
+                lines[first : last + 1] = [""] * (last - first) + [" ".join(lines[first : last + 1])]
+                break
+    return lines

@@ -90,8 +90,7 @@ MOTORING = Quantity(
     "motoring_nm",
     "Nm",
     _NM,
-    _names(_TORQUE, "motoring motored mot drag frict friction", bare=False)
-    | _names("motoring drag friction"),
+    _names(_TORQUE, "motoring motored mot drag frict friction", bare=False) | _names("motoring drag friction"),
 )
 
 _QUANTITIES = (TIME, SPEED, TORQUE, DEMAND, SPEED_REF, TORQUE_REF, SPEED_PCT, TORQUE_PCT, FULL_LOAD, MOTORING)

@@ -54,7 +54,7 @@ class Table:
         """The standard name wins. After it, a usual name in a fitting unit."""
         named = [column for column in self.columns if column.name in quantity.names]
         found = (
-            [column for column in self.columns if key(column.heading) == key(quantity.standard)]
+            [column for column in self.columns if column.heading.lower() == quantity.standard]
             or [column for column in named if not column.is_in_other_units(quantity)]
             or named[:1]
         )
@@ -102,9 +102,7 @@ class Table:
 
     def complete_values(self, column: Column, quantity: Quantity) -> Floats:
         values = self.values(column, quantity)
-        self.refuse_any(
-            np.isnan(values), column, f"gives no {quantity.label}. Fill it in, or delete the row."
-        )
+        self.refuse_any(np.isnan(values), column, f"gives no {quantity.label}. Fill it in, or delete the row.")
         return values
 
     def without_cut_cell(self) -> "Table":
@@ -165,14 +163,10 @@ class Table:
         remedy = f"Give it in {quantity.unit}, under the heading {quantity.standard}."
         for unit in units:
             if key(unit) not in quantity.factors:
-                raise self.header_refusal(
-                    f"{_shown(unit)} is no known unit of {quantity.label}. {remedy}", column
-                )
+                raise self.header_refusal(f"{_shown(unit)} is no known unit of {quantity.label}. {remedy}", column)
         factors = {quantity.factors[key(unit)] for unit in units}
         if len(factors) > 1:
-            raise self.header_refusal(
-                f"its units disagree: {' and '.join(units)}. Keep the right one.", column
-            )
+            raise self.header_refusal(f"its units disagree: {' and '.join(units)}. Keep the right one.", column)
         for stated in _UNIT_IN_TITLE.finditer("" if units else "\n".join(self.layout.titles)):
             if key(stated[0]) in quantity.factors:
                 raise self.header_refusal(
@@ -189,12 +183,9 @@ class Table:
                 continue
             if other not in text and shows_decimal_mark(cells, mark):
                 continue
-            doubtful = next(
-                (row for row, cell in enumerate(cells) if mark in cell and has_two_readings(cell)), None
-            )
+            doubtful = next((row for row, cell in enumerate(cells) if mark in cell and has_two_readings(cell)), None)
             if doubtful is not None and (
-                shows_decimal_mark(cells, other)
-                or not shows_decimal_mark(chain.from_iterable(self.layout.rows), mark)
+                shows_decimal_mark(cells, other) or not shows_decimal_mark(chain.from_iterable(self.layout.rows), mark)
             ):
                 digits = cells[doubtful].strip()
                 raise self.refusal(

@@ -35,9 +35,7 @@ def read_text(path: Path) -> str:
     # A power cut can leave zeros at the end of a file, and old loggers end theirs with Ctrl-Z.
     text = _decode(data).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text or _CONTROL.search(text, 0, _SAMPLE):
-        raise Refusal(
-            f"{path}: this is a binary or damaged file, not text. Save it again as CSV or UTF-8 text."
-        )
+        raise Refusal(f"{path}: this is a binary or damaged file, not text. Save it again as CSV or UTF-8 text.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
