@@ -22,10 +22,8 @@ def shortcomings(
         )
     min_hz = regulation["recording.min_hz"]
     if signal.period_s * min_hz > _RATE_JITTER:
-        found.append(
-            f"{name} was recorded at {1 / signal.period_s:.2g} Hz, and at least {min_hz:g} Hz is needed"
-        )
-    gaps = signal.gaps(start_s + min(shift_s, 0.0), end_s + max(shift_s, 0.0))
+        found.append(f"{name} was recorded at {1 / signal.period_s:.2g} Hz, and at least {min_hz:g} Hz is needed")
+    gaps = signal.gaps(start_s, end_s)  # one beyond them costs no more than the recording ending there
     missing_s, allowed_s = sum(gap.missing_s for gap in gaps), ALL_GAPS_SHARE * (end_s - start_s + 1)
     if too_long := [gap for gap in gaps if not gap.bridged]:
         gap = max(too_long, key=lambda gap: gap.missing_s)

@@ -48,9 +48,7 @@ class MappedEngine:
         n_hi_rpm = self.speeds(regulation).n_hi_rpm
         curve = self._motoring_curve(self.idle_rpm, n_hi_rpm)
         at_idle_nm, at_n_hi_nm = curve.at(self.idle_rpm), curve.at(n_hi_rpm)
-        return at_idle_nm + (at_n_hi_nm - at_idle_nm) * (speed_rpm - self.idle_rpm) / (
-            n_hi_rpm - self.idle_rpm
-        )
+        return at_idle_nm + (at_n_hi_nm - at_idle_nm) * (speed_rpm - self.idle_rpm) / (n_hi_rpm - self.idle_rpm)
 
     def _motoring_curve(self, low_rpm: float, high_rpm: float) -> TorqueCurve:
         if self.motoring is None:
@@ -60,8 +58,9 @@ class MappedEngine:
         if not (self.motoring.reaches(low_rpm) and self.motoring.reaches(high_rpm)):
             first_rpm, last_rpm = self.motoring.speed_rpm[[0, -1]]
             raise MapError(
-                f"the motoring curve is too short: it runs from {first_rpm:g} to {last_rpm:g} rpm, and is needed "
-                f"from {low_rpm:.0f} to {high_rpm:.0f} rpm. Extend it, or choose motoring torque 'percent'",
+                f"the motoring curve is too short: it runs from {first_rpm:g} to {last_rpm:g} rpm, "
+                f"and is needed from {low_rpm:.0f} to {high_rpm:.0f} rpm. "
+                "Extend it, or choose motoring torque 'percent'",
                 curve="motoring",
             )
         return self.motoring

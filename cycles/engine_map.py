@@ -39,7 +39,7 @@ class TorqueCurve:
         return cls(np.array([0.0]), np.array([float(torque_nm)]))
 
     def at(self, speed_rpm: _Value) -> _Value:
-        return np.interp(speed_rpm, self.speed_rpm, self.torque_nm)  # type: ignore[return-value]
+        return np.interp(speed_rpm, self.speed_rpm, self.torque_nm)
 
     def reaches(self, speed_rpm: float) -> bool:
         return bool(self.speed_rpm[0] - REACH_RPM <= speed_rpm <= self.speed_rpm[-1] + REACH_RPM)
@@ -133,9 +133,7 @@ def characteristic_speeds(
             "(--steep-governor, or steep_governor in the engine file)"
         )
     n_pref = _preferred_speed_rpm(full_load, idle_rpm, n_95h)
-    return CharacteristicSpeeds(
-        idle_rpm, n_lo, n_pref, n_95h, n_hi, n_max_power, max_power, full_load.peak_torque_nm
-    )
+    return CharacteristicSpeeds(idle_rpm, n_lo, n_pref, n_95h, n_hi, n_max_power, max_power, full_load.peak_torque_nm)
 
 
 def _preferred_speed_rpm(full_load: TorqueCurve, idle_rpm: float, n_95h_rpm: float) -> float:
