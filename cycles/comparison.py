@@ -35,9 +35,7 @@ class Basis:
     def full_scale(self, quantity: str) -> float:
         """Maximum test speed, maximum torque or maximum power."""
         speeds = self.speeds
-        return {"speed": speeds.n_100_rpm, "torque": speeds.max_torque_nm, "power": speeds.max_power_kw}[
-            quantity
-        ]
+        return {"speed": speeds.n_100_rpm, "torque": speeds.max_torque_nm, "power": speeds.max_power_kw}[quantity]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +101,7 @@ def regression_criteria(basis: Basis, quantity: str, fit: Regression | None) -> 
         max_a0 = regulation[f"{key}.intercept_pct"] / 100 * scale_rpm
         a0_figure = regulation.weakest(f"{key}.intercept_pct")
     else:
-        max_a0 = max(
-            regulation[f"{key}.intercept_pct"] / 100 * full_scale, regulation[f"{key}.intercept_floor"]
-        )
+        max_a0 = max(regulation[f"{key}.intercept_pct"] / 100 * full_scale, regulation[f"{key}.intercept_floor"])
         a0_figure = regulation.weakest(f"{key}.intercept_pct", f"{key}.intercept_floor")
     return [
         between(f"{quantity}.slope", slope, regulation, f"{key}.slope_min", f"{key}.slope_max", ideal=1.0),

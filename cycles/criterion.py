@@ -31,9 +31,7 @@ class Criterion:
         """Bounds are inclusive, and compared unrounded."""
         if self.value is None:
             return None
-        return (self.lower is None or self.value >= self.lower) and (
-            self.upper is None or self.value <= self.upper
-        )
+        return (self.lower is None or self.value >= self.lower) and (self.upper is None or self.value <= self.upper)
 
     @property
     def share_used(self) -> float | None:

@@ -48,16 +48,10 @@ def permitted_omissions(
         return omissions
 
     fast, slow = n > (1 + band) * n_ref, n < (1 - band) * n_ref
-    too_much = (
-        (~fast & (m > m_ref)) | ((n > n_ref) & (m <= m_ref)) | (fast & (m > m_ref) & (m <= m_ref + band_nm))
-    )
-    too_little = (
-        ((n < n_ref) & (m >= m_ref)) | (~slow & (m < m_ref)) | (slow & (m < m_ref) & (m >= m_ref - band_nm))
-    )
+    too_much = (~fast & (m > m_ref)) | ((n > n_ref) & (m <= m_ref)) | (fast & (m > m_ref) & (m <= m_ref + band_nm))
+    too_little = ((n < n_ref) & (m >= m_ref)) | (~slow & (m < m_ref)) | (slow & (m < m_ref) & (m >= m_ref - band_nm))
     return (
         *omissions,
         Omission("minimum_demand", (either, "power"), at_minimum & too_much & ~idle & ~motoring),
-        Omission(
-            "maximum_demand", (either, "power"), measured & (demand_pct >= MAXIMUM_DEMAND_PCT) & too_little
-        ),
+        Omission("maximum_demand", (either, "power"), measured & (demand_pct >= MAXIMUM_DEMAND_PCT) & too_little),
     )

@@ -31,9 +31,7 @@ class Regulation:
 
     def overridden(self, values: Mapping[str, float]) -> "Regulation":
         changed = {
-            name: replace(
-                self.figures[name], value=value, known=OVERRIDDEN, source=f"replaces {self[name]:g}"
-            )
+            name: replace(self.figures[name], value=value, known=OVERRIDDEN, source=f"replaces {self[name]:g}")
             for name, value in values.items()
         }
         return Regulation({**self.figures, **changed})

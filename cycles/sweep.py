@@ -13,9 +13,7 @@ def curve_from_sweep(time_s: Floats, speed_rpm: Floats, torque_nm: Floats, idle_
     """One point a second, rounded to 0.01, and carried level down to idle. NaN marks a missing sample."""
     good = np.isfinite(speed_rpm) & np.isfinite(torque_nm)
     if good.sum() < 2 or np.diff(time_s[good], prepend=time_s[0], append=time_s[-1]).max() > _LONGEST_HOLE_S:
-        raise MapError(
-            f"the sweep has a gap of more than {_LONGEST_HOLE_S:g} s. Check the links, and map again"
-        )
+        raise MapError(f"the sweep has a gap of more than {_LONGEST_HOLE_S:g} s. Check the links, and map again")
     _, point = np.unique((time_s[good] - time_s[0] + 1e-6) // AVERAGING_S, return_inverse=True)
     samples = np.bincount(point)
     whole = samples >= np.median(samples) / 2

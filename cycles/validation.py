@@ -36,9 +36,7 @@ class Validation:
         return self.verdict_with(self.comparison)
 
     def verdict_with(self, comparison: Comparison) -> Verdict:
-        return (
-            Verdict.INCOMPLETE if self.shortcomings else verdict_of((self.work_ratio, *comparison.criteria))
-        )
+        return Verdict.INCOMPLETE if self.shortcomings else verdict_of((self.work_ratio, *comparison.criteria))
 
 
 def validate(
@@ -48,9 +46,7 @@ def validate(
     without_shift = compare(basis, recording, 0.0, omit)
     found_s = best_shift_s(basis, recording, omit)
     comparison = compare(basis, recording, found_s if shift_s is None else shift_s, omit)
-    if shift_s is None and verdict_of(without_shift.criteria) is Verdict.VALID != verdict_of(
-        comparison.criteria
-    ):
+    if shift_s is None and verdict_of(without_shift.criteria) is Verdict.VALID != verdict_of(comparison.criteria):
         comparison = without_shift  # the shift is a permission, and must not cost a valid cycle
 
     start_s, end_s = (float(time_s) for time_s in basis.reference.time_s[[0, -1]])

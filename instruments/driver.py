@@ -1,0 +1,106 @@
+"""What every driver offers, and the settings that every device has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Positive = Annotated[float, Field(gt=0)]
+ChannelName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+
+
+class LinkError(Exception):
+    """The device gave no usable answer. The message says what happened, in the operator's words."""
+
+
+class Settings(BaseModel):
+    """A table in a user's file. An unknown key is an error, and so is a value of the wrong type."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class InputSettings(Settings):
+    """value = raw × scale + offset. A value outside `plausible` is recorded as invalid, not as a reading."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str | None = None  # by default, from the end of the channel's name
+    plausible: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _check_scaling(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale is zero. Give the size of one count, in the channel's unit")
+        if self.plausible and self.plausible[0] >= self.plausible[1]:
+            raise ValueError("plausible is not a range. Write it as [lowest, highest]")
+        return self
+
+    def scaled(self, raw: float) -> float:
+        value = raw * self.scale + self.offset
+        low, high = self.plausible or (-1e30, 1e30)
+        return value if low <= value <= high else float("nan")
+
+
+class DeviceSettings(Settings):
+    timeout_s: Positive = 0.15  # for one reply
+    stale_s: Positive = 0.4  # the age at which a guarded channel trips
+    period_s: Positive | None = None  # between polls; by default, one tick
+    serial: str = ""  # for the report
+    calibrated: date | None = None
+
+
+@dataclass(frozen=True)
+class Span:
+    """The values that a channel's register can carry."""
+
+    low: float
+    high: float
+
+
+class Wire(ABC):
+    """One connection, used by one thread, with one request in flight and no retries."""
+
+    address: str
+
+    def __init__(self, timeout_s: float) -> None:
+        self.timeout_s = timeout_s
+        # Called once a request has gone out; returns how long to wait for the reply. A rehearsal replaces it.
+        self.patience_s: Callable[[], float] = lambda: timeout_s
+
+    @abstractmethod
+    def open(self) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Driver(ABC):
+    """Turns commands into requests, and replies into channel values. Any method may raise LinkError."""
+
+    wire: Wire
+    channels: tuple[str, ...]  # what `exchange` returns, in order; an output's channel holds what the device took
+    outputs: tuple[str, ...] = ()
+    units: Mapping[str, str] = {}
+    spans: Mapping[str, Span] = {}
+    watchdog_s: float | None = None  # as read back from the device
+
+    @abstractmethod
+    def open(self) -> str:
+        """Connect and return the device's identity. It moves nothing and clears nothing."""
+
+    @abstractmethod
+    def exchange(self, commands: Mapping[str, float] | None) -> list[float]:
+        """Write the commands, if any, and read. NaN marks an invalid value. Only commands feed a watchdog."""
+
+    def inspect(self) -> list[str]:
+        """What would stop a test, each with its remedy. It writes nothing."""
+        return []
+
+    def take_control(self) -> None:  # noqa: B027
+        """With all outputs off, start the device's watchdog."""
+
+    def release_control(self) -> None:  # noqa: B027
+        """Stop the watchdog. Only called once the cell is safe."""

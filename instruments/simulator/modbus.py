@@ -1,0 +1,74 @@
+"""The device side of Modbus TCP: request bytes and a time in, reply bytes out. It shares no code with pymodbus."""
+
+import struct
+from abc import abstractmethod
+
+from instruments.simulator.server import Device
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
+
+
+class ModbusRefusal(Exception):
+    """Raised with the exception code."""
+
+
+def word(value: float) -> int:
+    """Rounded to a signed 16-bit register, which saturates."""
+    return min(max(round(value), -32768), 32767) & 0xFFFF
+
+
+def signed(raw: int) -> int:
+    return raw - 0x10000 if raw & 0x8000 else raw
+
+
+class ModbusDevice(Device):
+    product: str
+
+    @abstractmethod
+    def read(self, address: int, now_s: float) -> int: ...
+
+    @abstractmethod
+    def write(self, address: int, words: list[int], function: int, now_s: float) -> None: ...
+
+    def request_length(self, received: bytes) -> int:
+        return 6 + int.from_bytes(received[4:6]) if len(received) >= 6 else 0
+
+    def answer(self, request: bytes, now_s: float) -> bytes:
+        if len(request) < 8:
+            return b""
+        try:
+            return _framed(request, request[7:8] + self._serve(request[7], request[8:], now_s))
+        except ModbusRefusal as refusal:
+            return _framed(request, bytes([request[7] | 0x80, refusal.args[0]]))
+        except struct.error:
+            return _framed(request, bytes([request[7] | 0x80, ILLEGAL_VALUE]))
+
+    def refuse(self, request: bytes) -> bytes:
+        return _framed(request, bytes([request[7] | 0x80, BUSY]))
+
+    def _serve(self, function: int, data: bytes, now_s: float) -> bytes:
+        if function in (3, 4):
+            address, count = struct.unpack(">HH", data)
+        elif function == 6:
+            address, value = struct.unpack(">HH", data)
+            self.write(address, [value], function, now_s)
+            return data
+        elif function == 16:
+            address, count = struct.unpack_from(">HH", data)
+            self.write(address, list(struct.unpack(f">{count}H", data[5:])), function, now_s)
+            return data[:4]
+        elif function == 23:
+            address, count, write_address, write_count = struct.unpack_from(">HHHH", data)
+            self.write(write_address, list(struct.unpack(f">{write_count}H", data[9:])), function, now_s)
+        elif function == 43:
+            parts = enumerate((b"dynocell", b"SIMULATED " + self.product.encode(), b"1"))
+            return b"\x0e\x01\x01\x00\x00\x03" + b"".join(bytes([i, len(part)]) + part for i, part in parts)
+        else:
+            raise ModbusRefusal(ILLEGAL_FUNCTION)
+        if not 1 <= count <= 125:
+            raise ModbusRefusal(ILLEGAL_VALUE)
+        return struct.pack(f">B{count}H", 2 * count, *(self.read(address + i, now_s) for i in range(count)))
+
+
+def _framed(request: bytes, reply: bytes) -> bytes:
+    return request[:4] + struct.pack(">H", len(reply) + 1) + request[6:7] + reply

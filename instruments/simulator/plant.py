@@ -1,0 +1,134 @@
+"""Engine, shaft and dynamometer, wired to the drive, the I/O coupler and the scanner."""
+
+import math
+import random
+from collections.abc import Callable
+from enum import IntFlag
+
+from instruments.simulator.coupler import Coupler
+from instruments.simulator.drive import Drive
+from instruments.simulator.engine import Engine, EngineBuild, Traits
+from instruments.simulator.heat import AMBIENT_C, Heat
+from instruments.simulator.scanner import Scanner
+
+SPEED_RPM_PER_COUNT = 0.25
+_LONGEST_STEP_S = 0.01
+_HEAT_STEP_S = 0.25
+_STARTER_FREE_RPM = 260.0
+
+
+class Switch(IntFlag):
+    """The bits of the coupler's second output word."""
+
+    IGNITION = 1
+    FUEL_VALVE = 2
+    STARTER = 4
+    COOLING = 8
+    FORCED_COOLING = 16
+    FORCED_AIR = 32
+
+
+class Plant:
+    def __init__(self, build: EngineBuild, seed: int, traits: Traits | None = None, extra_channels: int = 0) -> None:
+        traits = traits or Traits()
+        self.build, self.engine, self.heat = build, Engine(build, traits), Heat()
+        self.side_inertia_kgm2 = traits.inertia_kgm2_per_knm * build.peak_torque_nm / 1000
+        self.now_s = self.speed_rpm = self.flange_nm = 0.0
+        self.oil_supply = 1.0
+        self._heated_s = 0.0
+        self._seed = seed
+
+        self.drive = Drive(
+            2 * self.side_inertia_kgm2,
+            max_torque_nm=50 * math.ceil(1.5 * build.peak_torque_nm / 50),
+            speed_scale_rpm=500 * math.ceil(1.25 * build.high_idle_rpm / 500),
+        )
+        self.flange_nm_per_count = self.drive.max_torque_nm / 25000
+        self.coupler = Coupler(self._coupler_inputs(), output_words=2)
+        self.scanner = Scanner(self._scanner_inputs())
+        self.extras = Coupler([self._sensor(f"extra {i}", lambda: 10000, 30) for i in range(extra_channels)], 0)
+
+    @property
+    def demand_pct(self) -> float:
+        """The pedal input, before the throttle's lags. The output module ignores the low three bits."""
+        return 100 * min(self.coupler.outputs[0] & ~7, 0x7FF8) / 0x7FF8
+
+    @property
+    def switches(self) -> Switch:
+        return Switch(self.coupler.outputs[1] & 63)
+
+    def advance(self, to_s: float) -> None:
+        steps = math.ceil((to_s - self.now_s) / _LONGEST_STEP_S - 1e-6)
+        for left in range(steps, 0, -1):
+            self._step((to_s - self.now_s) / left)
+        if self.now_s - self._heated_s >= _HEAT_STEP_S:
+            switches = self.switches
+            self.heat.step(
+                self.now_s - self._heated_s,
+                abs(self.speed_rpm) / self.build.rated_rpm,
+                self.engine.load,
+                cooling=Switch.COOLING in switches,
+                forced_cooling=Switch.FORCED_COOLING in switches,
+                forced_air=Switch.FORCED_AIR in switches,
+            )
+            self._heated_s = self.now_s
+
+    def _step(self, dt_s: float) -> None:
+        now_s, speed_rpm = self.now_s, self.speed_rpm
+        self.coupler.step(now_s)
+        switches = self.coupler.outputs[1]  # as a plain number, which is much faster here than Switch
+        self.engine.move_pedal(now_s, self.demand_pct / 100)
+        engine_nm = self.engine.step(now_s, dt_s, speed_rpm, switches & 3 == 3, self.heat.coldness)
+        if switches & 4:
+            engine_nm += 0.45 * self.build.peak_torque_nm * max(1 - speed_rpm / _STARTER_FREE_RPM, 0.0)
+        drive_nm = self.drive.step(now_s, dt_s, speed_rpm)
+        acceleration = (engine_nm + drive_nm) / (2 * self.side_inertia_kgm2)
+        self.flange_nm = engine_nm - self.side_inertia_kgm2 * acceleration
+        self.speed_rpm += acceleration * dt_s * 30 / math.pi
+        self.now_s += dt_s
+
+    def _sensor(
+        self, name: str, truth: Callable[[], float], noise: float, per_count: float = 1.0
+    ) -> Callable[[], float]:
+        """Each sensor has its own noise, so that reading one more does not change the others."""
+        gauss = random.Random(f"{self._seed} {name}").gauss
+        return lambda: gauss(truth(), noise) / per_count
+
+    def _oil_pressure_kpa(self) -> float:
+        pumped_kpa = 330 * max(self.speed_rpm, 0.0) / (self.build.idle_rpm + max(self.speed_rpm, 0.0)) * 1.6
+        return self.oil_supply * pumped_kpa * (1 + 0.4 * self.heat.coldness)
+
+    def _coupler_inputs(self) -> list[Callable[[], float]]:
+        return [
+            self._sensor("torque", lambda: self.flange_nm, 0.003 * self.build.peak_torque_nm, self.flange_nm_per_count),
+            self._sensor("speed", lambda: self.speed_rpm, 1.0, SPEED_RPM_PER_COUNT),
+            self._sensor("oil pressure", self._oil_pressure_kpa, 2.0, 0.1),
+        ]
+
+    def _scanner_inputs(self) -> dict[int, Callable[[], float]]:
+        heat = self.heat
+
+        def flow() -> float:
+            return self.speed_rpm / self.build.rated_rpm * (0.4 + 0.75 * self.engine.load)
+
+        thermocouples_c: dict[int, Callable[[], float]] = {
+            101: lambda: heat.coolant_c,
+            102: lambda: heat.oil_c,
+            103: lambda: heat.exhaust_c,
+            104: lambda: heat.aftertreatment_c,
+            105: lambda: AMBIENT_C,
+            106: lambda: AMBIENT_C + 1,
+            107: lambda: heat.charge_air_c,
+            108: lambda: AMBIENT_C + 0.2 * (heat.coolant_c - AMBIENT_C),
+        }
+        # Barometer 80 kPa + 3 kPa/V, humidity 3 g/kg a volt, depression 1 kPa/V, back pressure 4 kPa/V
+        volts: dict[int, Callable[[], float]] = {
+            109: lambda: 6.5,
+            110: lambda: 2.5,
+            111: lambda: 3.5 * flow() ** 2,
+            112: lambda: 4.0 * flow() ** 2,
+        }
+        return {
+            channel: self._sensor(str(channel), truth, 0.05 if channel in thermocouples_c else 0.002)
+            for channel, truth in (thermocouples_c | volts).items()
+        }

@@ -1,0 +1,102 @@
+"""One small socket server for every protocol. It listens on loopback only, and has no thread of its own."""
+
+import select
+import socket
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+
+_LONGEST_REQUEST = 65536
+
+
+class Device(ABC):
+    """Turns request bytes and a time into reply bytes."""
+
+    @abstractmethod
+    def request_length(self, received: bytes) -> int:
+        """The length of the first request, or 0 while that is unknown."""
+
+    @abstractmethod
+    def answer(self, request: bytes, now_s: float) -> bytes: ...
+
+    @abstractmethod
+    def refuse(self, request: bytes) -> bytes:
+        """The reply of a device too busy to act on the request."""
+
+    @abstractmethod
+    def reboot(self) -> None: ...
+
+    def expects_reply(self, request: bytes) -> bool:
+        return True
+
+
+class Port:
+    """A device's listening socket and its connections."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.number: int = self._listener.getsockname()[1]
+        self._received: dict[socket.socket, bytes] = {}
+
+    @property
+    def sockets(self) -> list[socket.socket]:
+        return [self._listener, *self._received]
+
+    def close(self) -> None:
+        for each in self.sockets:
+            each.close()
+        self._received.clear()
+
+    def serve_next(self, now_s: float) -> bool:
+        """Wait for the request that a client has just sent, and serve it. Tell whether a sound reply went out."""
+        while ready := select.select(self.sockets, [], [], 30)[0]:
+            if outcomes := [sound for each in ready for sound in self.serve(each, now_s)]:
+                return all(outcomes)
+        return False
+
+    def serve(self, ready: socket.socket, now_s: float) -> list[bool]:
+        """Serve a socket that can be read. For each request, tell whether a sound reply went out."""
+        if ready is self._listener:
+            connection, _ = ready.accept()
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connection.setblocking(False)
+            self._received[connection] = b""
+            return []
+        try:
+            data = ready.recv(_LONGEST_REQUEST)
+        except OSError:
+            data = b""
+        if not data or len(self._received[ready]) > _LONGEST_REQUEST:
+            self._drop(ready)
+            return []
+        received, outcomes = self._received[ready] + data, []
+        while 0 < (length := self.device.request_length(received)) <= len(received):
+            request, received = received[:length], received[length:]
+            outcomes.append(self._reply(ready, request, now_s))
+        if ready in self._received:
+            self._received[ready] = received
+        return outcomes
+
+    def _reply(self, connection: socket.socket, request: bytes, now_s: float) -> bool:
+        reply = self.device.answer(request, now_s)
+        self._send(connection, reply)
+        return bool(reply) or not self.device.expects_reply(request)
+
+    def _send(self, connection: socket.socket, data: bytes) -> None:
+        try:
+            connection.sendall(data)
+        except OSError:
+            self._drop(connection)
+
+    def _drop(self, connection: socket.socket) -> None:
+        self._received.pop(connection, None)
+        connection.close()
+
+
+def serve_ports(ports: Iterable[Port], wait_s: float, catch_up: Callable[[], float]) -> None:
+    """Serve what arrives within that time. `catch_up` brings the plant to the present, and returns its time."""
+    owners = {each: port for port in ports for each in port.sockets}
+    ready = select.select(list(owners), [], [], wait_s)[0]
+    now_s = catch_up()
+    for each in ready:
+        owners[each].serve(each, now_s)
