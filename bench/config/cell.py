@@ -1,0 +1,97 @@
+"""The cell file: devices, ratings, control settings and services."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from bench.config.toml_file import TomlFile
+from instruments.devices import Device
+from instruments.driver import ChannelName, Positive, Settings
+
+Seconds = Annotated[float, Field(ge=0)]
+
+
+class Laboratory(Settings):
+    name: str = ""
+    place: str = ""
+
+
+class Dynamometer(Settings):
+    max_speed_rpm: Positive
+    max_torque_nm: Positive
+    max_power_kw: Positive
+    speed_lag_s: Seconds = Field(0.1, le=2)
+    load_feedforward: bool = False  # the drive adds REF2 to its speed loop's torque
+
+
+class Control(Settings):
+    """What the controller assumes of the engine. The pedal map is learnt while it runs."""
+
+    throttle_delay_s: Seconds = Field(0.1, le=2)
+    throttle_lag_s: Positive = Field(0.1, le=2)
+    boost_above_pct: Positive = Field(60, le=100)  # of full load; torque above it waits for the turbocharger
+    boost_lag_s: Positive = 1.2
+    feedback_s: Positive = Field(1.0, ge=0.2)
+    pedal_rate_pct_s: Positive = 250  # how fast demand may rise; it may always fall at once
+
+
+class Starting(Settings):
+    by: Literal["starter", "dynamometer"] = "starter"
+    crank_rpm: Positive = 200  # by the dynamometer
+    key_on_s: Seconds = 1.0  # for the ECU to wake
+    crank_s: Positive = 15
+    attempts: Annotated[int, Field(ge=1, le=10)] = 3
+    pause_s: Seconds = 20
+
+
+class Stopping(Settings):
+    cooling_idle_s: Seconds = 60
+    after_run_s: Seconds = 30
+    rest_timeout_s: Positive = 120
+
+
+class Services(Settings):
+    """Outputs that procedures switch, by name."""
+
+    running: list[ChannelName] = Field(default_factory=list)  # from key-on to the end of the after-run
+    forced_cooling: list[ChannelName] = Field(default_factory=list)
+    aftertreatment_cooling: list[ChannelName] = Field(default_factory=list)
+    aftertreatment_active_k: Positive = 473.15  # no forced air above this
+
+
+class Conditioning(Settings):
+    warm_coolant_k: Positive = 343.15
+    warm_up_timeout_s: Positive = 1800
+    cool_down_timeout_s: Positive = 57600
+
+
+class CellSettings(Settings):
+    format: Literal[1] = 1
+    name: str
+    simulated: bool = False  # a device that calls itself simulated has the same effect
+    tick_hz: Annotated[float, Field(ge=10, le=200)] = 50
+    laboratory: Laboratory = Laboratory()
+    dynamometer: Dynamometer
+    control: Control = Control()
+    starting: Starting = Starting()
+    stopping: Stopping = Stopping()
+    services: Services = Services()
+    conditioning: Conditioning = Conditioning()
+    devices: dict[ChannelName, Device]
+
+    @property
+    def tick_s(self) -> float:
+        return 1 / self.tick_hz
+
+
+@dataclass(frozen=True)
+class Cell:
+    settings: CellSettings
+    file: TomlFile
+
+
+def load_cell(path: Path) -> Cell:
+    file = TomlFile(path)
+    return Cell(file.checked(CellSettings), file)

@@ -1,0 +1,149 @@
+"""The engine file, and the engine that it or the command line describes."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import tomli_w
+from pydantic import Field
+
+from bench.config.against_speed import AgainstSpeed, as_curve
+from bench.config.toml_file import FORMAT, TomlFile
+from bench.errors import Refusal
+from bench.records.curves import read_map, read_motoring, write_curve
+from cycles.atmosphere import Aspiration, Ignition
+from cycles.engine import MappedEngine, MotoringOption
+from cycles.engine_map import MapError, TorqueCurve
+from instruments.driver import ChannelName, Positive, Settings
+
+DATA_PLATE = ("rated_power_kw", "peak_torque_nm", "max_speed_rpm")
+
+
+class EngineSettings(Settings):
+    format: Literal[1] = 1
+    name: str = ""
+    serial: str = ""
+    ecu_calibration: str = ""
+    fuel: str = ""
+    customer: str = ""
+    ignition: Annotated[Ignition, Field(strict=False)] = Ignition.COMPRESSION
+    aspiration: Annotated[Aspiration, Field(strict=False)] = Aspiration.TURBOCHARGED
+    aftertreatment: bool = True
+    idle_rpm: Annotated[float, Field(ge=200, le=3000)]
+    rated_power_kw: Positive | None = None
+    peak_torque_nm: Positive | None = None
+    max_speed_rpm: Positive | None = None  # high idle
+    inertia_kgm2: Positive | None = None  # on the engine's side of the torque flange
+    map: str | None = None
+    motoring: str | None = None
+    motoring_torque: Annotated[MotoringOption, Field(strict=False)] | None = None
+    steep_governor: bool = False
+    aux_missing_nm: AgainstSpeed = 0.0
+    aux_extra_nm: AgainstSpeed = 0.0
+    at_rated_power: dict[ChannelName, float] = Field(default_factory=dict)  # declared conditions, by channel
+
+
+@dataclass(frozen=True)
+class Engine:
+    """An engine has a map, or the three figures of its data plate, or both. A declared figure comes first."""
+
+    settings: EngineSettings
+    full_load: TorqueCurve | None = None
+    motoring: TorqueCurve | None = None
+    sources: dict[str, Path] = field(default_factory=dict)  # the files read: "engine", "full_load", "motoring"
+
+    @property
+    def idle_rpm(self) -> float:
+        return self.settings.idle_rpm
+
+    @cached_property
+    def rated_power_kw(self) -> float:
+        return self.settings.rated_power_kw or self.mapped.full_load.peak_power()[1]
+
+    @cached_property
+    def peak_torque_nm(self) -> float:
+        return self.settings.peak_torque_nm or self.mapped.full_load.peak_torque_nm
+
+    @cached_property
+    def max_speed_rpm(self) -> float:
+        """Undeclared, it is where the map reaches zero torque, or 4 % beyond the end of one that does not."""
+        if self.settings.max_speed_rpm:
+            return self.settings.max_speed_rpm
+        curve = self.mapped.full_load
+        last = int(np.flatnonzero(curve.torque_nm > 0).max(initial=0))
+        return float(curve.speed_rpm[last + 1] if last + 1 < len(curve.speed_rpm) else 1.04 * curve.speed_rpm[last])
+
+    @cached_property
+    def inertia_kgm2(self) -> float:
+        """Undeclared, it is a rule of thumb for truck engines."""
+        return self.settings.inertia_kgm2 or self.peak_torque_nm / 1000
+
+    @cached_property
+    def mapped(self) -> MappedEngine:
+        settings = self.settings
+        if self.full_load is None:
+            raise Refusal(
+                f"{self.sources.get('engine', 'The engine')}: it has no map. Name one with the key 'map', "
+                "or measure one with 'dynocell run map'"
+            )
+        return MappedEngine(
+            settings.idle_rpm,
+            self.full_load,
+            self.motoring,
+            settings.motoring_torque or (MotoringOption.CURVE if self.motoring else MotoringOption.PERCENT),
+            as_curve(settings.aux_missing_nm),
+            as_curve(settings.aux_extra_nm),
+            settings.steep_governor,
+        )
+
+    def with_curves(self, full_load: TorqueCurve, motoring: TorqueCurve) -> "Engine":
+        return replace(self, full_load=full_load, motoring=motoring, sources={})
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a fault of the curves into a refusal that names their file."""
+        try:
+            yield
+        except MapError as error:
+            place = self.sources.get(error.curve) or self.sources.get("full_load", "The map")
+            raise Refusal(f"{place}: {error}") from error
+
+
+def load_engine(path: Path) -> Engine:
+    file = TomlFile(path)
+    settings = file.checked(EngineSettings)
+    if not settings.map and (missing := [key for key in DATA_PLATE if getattr(settings, key) is None]):
+        raise Refusal(f"{path}: an engine without a map needs its data plate. Add {', '.join(missing)}, or add map")
+    if settings.max_speed_rpm and settings.max_speed_rpm < 1.5 * settings.idle_rpm:
+        raise Refusal(f"{file.place('max_speed_rpm')}: it is under 1.5 times the idle speed. Give the high idle speed")
+    map_path, motoring_path = (
+        path.parent / name.replace("\\", "/") if name else None for name in (settings.map, settings.motoring)
+    )
+    engine = read_curves(settings, map_path, motoring_path)
+    return replace(engine, sources={"engine": path, **engine.sources})
+
+
+def read_curves(settings: EngineSettings, map_path: Path | None, motoring_path: Path | None) -> Engine:
+    """A motoring file comes before the map's third column."""
+    full_load, motoring = read_map(map_path) if map_path else (None, None)
+    if full_load and full_load.peak_torque_nm <= 0:
+        raise Refusal(f"{map_path}: the full-load curve has no positive torque. Check its sign and its columns")
+    sources = {name: path for name, path in (("full_load", map_path), ("motoring", motoring_path)) if path}
+    return Engine(settings, full_load, read_motoring(motoring_path) if motoring_path else motoring, sources)
+
+
+def write_engine(folder: Path, engine: Engine) -> Path:
+    """engine.toml with its curves beside it, so that the folder stands alone."""
+    folder.mkdir(parents=True, exist_ok=True)
+    keys = engine.settings.model_dump(mode="json", exclude_defaults=True, exclude={"map", "motoring"})
+    for key, name, curve in (("map", "full_load.csv", engine.full_load), ("motoring", "motoring.csv", engine.motoring)):
+        if curve:
+            write_curve(folder / name, curve)
+            keys[key] = name
+    path = folder / "engine.toml"
+    path.write_text(tomli_w.dumps({"format": FORMAT, **keys}), encoding="utf-8")
+    return path

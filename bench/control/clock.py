@@ -1,0 +1,118 @@
+"""What drives the ticks and the links: real time here, or a rehearsal's stepped time."""
+
+import contextlib
+import gc
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+
+from bench.control.bench import Bench
+from instruments.link import Link
+
+_LONGEST_LEAD_S = 0.025
+
+
+class Clock(ABC):
+    """A context manager that holds the executors."""
+
+    real: bool
+    block_s: float  # how long samples wait before they are written
+    writer: Executor
+    worker: Executor
+
+    def __enter__(self) -> "Clock":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.writer.shutdown()
+        self.worker.shutdown(cancel_futures=True)
+
+    def attach(self, links: Sequence[Link]) -> None:  # noqa: B027
+        """Called before the links are first opened."""
+
+    @abstractmethod
+    def run(self, bench: Bench, finished: Callable[[], bool]) -> None:
+        """Tick until finished. Outside this call, the links belong to the calling thread."""
+
+
+class RealTime(Clock):
+    """Time comes from the performance counter alone, so setting the PC's clock changes nothing."""
+
+    real = True
+    block_s = 0.2
+
+    def __init__(self) -> None:
+        self.writer = ThreadPoolExecutor(1, "recorder")
+        self.worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve_the_bench_alone)
+        self._start_ns = 0
+
+    def attach(self, links: Sequence[Link]) -> None:
+        self.worker.submit(int)  # starting a process would make a tick late
+
+    def run(self, bench: Bench, finished: Callable[[], bool]) -> None:
+        tick_s = bench.rig.cell.tick_s
+        self._start_ns, start_unix_s = time.perf_counter_ns(), time.time()
+        with self._polling(bench.links, lead_s=min(tick_s / 2, _LONGEST_LEAD_S)), _punctual():
+            tick = 0
+            while not finished():
+                time.sleep(max((tick + 1) * tick_s - self._now_s(), 0.0))
+                now_s = self._now_s()
+                missed = max(math.floor(now_s / tick_s) - tick - 1, 0)
+                late_s = max(now_s - (tick + 1) * tick_s, 0.0)
+                tick += 1 + missed
+                bench.tick(tick * tick_s, round(start_unix_s + now_s, 6), missed, late_s)
+
+    def _now_s(self) -> float:
+        return (time.perf_counter_ns() - self._start_ns) / 1e9
+
+    @contextlib.contextmanager
+    def _polling(self, links: Sequence[Link], lead_s: float) -> Iterator[None]:
+        """Each link has one thread, which polls just ahead of a tick so that the tick finds fresh samples."""
+        done = threading.Event()
+
+        def poll(link: Link) -> None:
+            while not done.wait(link.due_s - self._now_s()):
+                link.poll(self._now_s())
+
+        threads = [threading.Thread(target=poll, args=(link,), name=link.name, daemon=True) for link in links]
+        for link, thread in zip(links, threads, strict=True):
+            link.due_s = link.period_s - lead_s
+            thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            for thread in threads:
+                thread.join(timeout=5)
+
+
+@contextlib.contextmanager
+def _punctual() -> Iterator[None]:
+    """Keep the garbage collector off what is already loaded, and let no other thread hold the interpreter long."""
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval_s)
+
+
+def _serve_the_bench_alone() -> None:
+    """In the worker: Ctrl+C is for the bench, and the worker must not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_bench() -> None:
+        if bench := multiprocessing.parent_process():
+            bench.join()
+        os._exit(1)
+
+    threading.Thread(target=end_with_bench, daemon=True).start()

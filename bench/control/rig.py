@@ -1,0 +1,71 @@
+"""The cell as a procedure sees it. A procedure is a generator: each `yield` lets one tick pass."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from bench.config.cell import CellSettings
+from bench.config.engine import Engine
+from bench.control.channels import Channels
+from bench.control.controller import Controller
+from bench.control.setpoint import Mode, Setpoint
+
+_Result = TypeVar("_Result")
+Steps = Generator[None, None, _Result]
+
+
+class Void(Exception):
+    """This attempt cannot go on, though nothing is unsafe. The message says why, and what to do."""
+
+
+class Unsafe(Exception):
+    """A procedure found the cell in a state in which it must not go on. The bench trips."""
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What the bench is doing, for those who watch."""
+
+    step: str
+    start_s: float = 0.0
+    end_s: float | None = None  # where it is known
+
+
+class Rig:
+    def __init__(self, cell: CellSettings, channels: Channels, engine: Engine, log: Callable[..., None]) -> None:
+        self.cell, self.channels = cell, channels
+        self.controller = Controller(cell, channels, engine)
+        self.now_s = 0.0
+        self.setpoint: Setpoint = Mode.OFF
+        self.services: list[str] = []  # switched on, besides those of a running engine
+        self.activity = Activity("Ready")
+        self.waiting_for = ""
+        self.log = log  # takes an event's kind, its text, and details by keyword
+
+    @property
+    def engine(self) -> Engine:
+        return self.controller.engine
+
+    def begin(self, step: str, duration_s: float | None = None) -> None:
+        self.activity = Activity(step, self.now_s, None if duration_s is None else self.now_s + duration_s)
+        self.waiting_for = ""
+        self.log("step", step)
+
+    def until(self, time_s: float) -> Steps[None]:
+        while self.now_s < time_s - 1e-6:
+            yield
+
+    def pause(self, duration_s: float) -> Steps[None]:
+        yield from self.until(self.now_s + duration_s)
+
+    def wait(self, lacking: Callable[[], str], timeout_s: float, hold_s: float = 0.0) -> Steps[str]:
+        """Wait until `lacking` has named nothing for `hold_s`. Returns what still lacks at the time-out."""
+        end_s, met_s = self.now_s + timeout_s, self.now_s
+        while True:
+            self.waiting_for = lacking()
+            if self.waiting_for:
+                met_s = self.now_s + self.cell.tick_s
+            if self.now_s >= (end_s if self.waiting_for else met_s + hold_s) - 1e-6:
+                lacks, self.waiting_for = self.waiting_for, ""
+                return lacks
+            yield

@@ -1,0 +1,91 @@
+"""The ways to stop. In each, demand comes off before load, and every step is confirmed by reading back."""
+
+import math
+
+from bench.control.channels import shown
+from bench.control.rig import Rig, Steps
+from bench.control.setpoint import EngineState, HoldDemand, Mode
+from bench.control.trace import Trace
+from cycles.omissions import MINIMUM_DEMAND_PCT
+
+REST_RPM = 10.0
+_DEMAND_FALL_PCT_S = 70.0
+_SLOWING_RPM_S = 400.0
+_CONFIRM_S = 3.0
+_BLIND_S = 10.0  # how long to wait for the shaft while nothing tells its speed
+
+
+def go_to_idle(rig: Rig) -> Steps[str]:
+    """Returns why the load could not be released, if it could not. It is then still on."""
+    controller, channels = rig.controller, rig.channels
+    if controller.state is EngineState.RUNNING:
+        held = Trace.level(controller.dyno_rpm)
+        falling_s = controller.demand_pct / _DEMAND_FALL_PCT_S
+        rig.setpoint = HoldDemand(held, Trace.ramp(rig.now_s, falling_s, controller.demand_pct, 0))
+        yield from rig.pause(falling_s + controller.throttle.response_s)
+
+        # Below its idle speed the engine's governor adds fuel, which is no fault.
+        speed_rpm = max(controller.dyno_rpm, controller.free_idle_rpm)
+        slowing_s = (speed_rpm - controller.free_idle_rpm) / _SLOWING_RPM_S
+        slowing = Trace.ramp(rig.now_s, slowing_s, speed_rpm, controller.free_idle_rpm + 15)
+        rig.setpoint = HoldDemand(slowing, Trace.level(0))
+        yield from rig.pause(slowing_s + 0.3)
+
+        def pulling() -> str:
+            torque_nm = channels.fresh("torque_nm")
+            if channels.fresh("demand_pct") <= MINIMUM_DEMAND_PCT and torque_nm < 0.1 * rig.engine.peak_torque_nm:
+                return ""
+            return f"torque is still {shown('torque_nm', torque_nm)} without demand"
+
+        if lacks := (yield from rig.wait(pulling, _CONFIRM_S)):
+            return lacks
+    rig.setpoint = Mode.IDLE
+    return ""
+
+
+def stop_in_order(rig: Rig, idle_s: float) -> Steps[list[str]]:
+    """Ramp down, idle for that long, key off. Returns what could not be confirmed."""
+    if rig.controller.state in (EngineState.RUNNING, EngineState.IDLING):
+        rig.begin("Going to idle")
+        if lacks := (yield from go_to_idle(rig)):
+            rig.log("warning", f"The engine was stopped under load: {lacks}")
+        elif idle_s:
+            rig.begin("Idling to cool", idle_s)
+            yield from rig.pause(idle_s)
+    return (yield from stop_at_once(rig))
+
+
+def stop_at_once(rig: Rig) -> Steps[list[str]]:
+    """Demand and fuel are cut in this very tick. A step that fails does not hold up the next."""
+    channels, began_s = rig.channels, rig.now_s
+    rig.begin("Stopping the engine")
+    if rig.controller.state is not EngineState.STOPPED:
+        rig.setpoint = Mode.BRAKE
+
+    def still_on(*names: str) -> str:
+        """Only what was read after the command counts."""
+        known = {name: channels.fresh(name) for name in names if name in channels}
+        return ", ".join(
+            f"{name} is not seen to be off"
+            for name, value in known.items()
+            if not (value <= MINIMUM_DEMAND_PCT and channels.age_s(name) < rig.now_s - began_s)
+        )
+
+    def turning() -> str:
+        speeds = [abs(s) for s in map(channels.fresh, ("speed_rpm", "dyno_speed_rpm")) if not math.isnan(s)]
+        if not speeds:
+            return "the shaft's speed is unknown"
+        return "" if max(speeds) < REST_RPM else f"the shaft still turns at {max(speeds):.0f} rpm"
+
+    def blind() -> bool:
+        return min(channels.age_s("speed_rpm"), channels.age_s("dyno_speed_rpm")) > _BLIND_S
+
+    yield from rig.wait(lambda: "" if blind() else turning(), rig.cell.stopping.rest_timeout_s, hold_s=0.3)
+    rig.setpoint = Mode.OFF
+    checks = (
+        lambda: still_on("demand_pct", "ignition", "fuel_valve", "starter"),
+        turning,
+        lambda: still_on("dyno_running"),
+    )
+    yield from rig.wait(lambda: ", ".join(filter(None, (check() for check in checks))), _CONFIRM_S)
+    return [lacks for check in checks if (lacks := check())]

@@ -1,0 +1,106 @@
+"""The throttle holds torque, by a model of the engine that runs beside it.
+
+Feed-forward inverts the model: pedal map, throttle lags, turbocharger and inertia, looking as far ahead as
+a command takes to act. Feedback is the filtered difference between the engine and the model. The model gets
+the demand that was really given, so nothing winds up while demand is at a stop or the turbocharger lags.
+"""
+
+import math
+
+import numpy as np
+
+from bench.config.cell import Control
+from bench.config.engine import Engine
+from bench.control.pedal_map import PedalMap
+from bench.control.setpoint import HoldTorque
+from bench.control.trace import Trace
+from cycles.atmosphere import Aspiration
+from cycles.engine_map import KW_PER_RPM_NM
+
+RAD_S_PER_RPM = math.pi / 30
+_HISTORY_S = 5.0
+_LEARN_EVERY_S = 0.1
+_BOOST_HORIZON_S = 0.4  # extra demand aims to make up missing boost in this time
+_LARGEST_CORRECTION = 0.35  # of peak torque
+
+
+class Throttle:
+    def __init__(self, settings: Control, engine: Engine, tick_s: float) -> None:
+        self._settings, self._engine, self._tick_s = settings, engine, tick_s
+        self.full_load, self.motoring = _curves(engine)
+        self._unboosted = settings.boost_above_pct / 100 if engine.settings.aspiration is Aspiration.TURBOCHARGED else 1
+        # A command waits a tick for its link, and is then held for a tick.
+        self.response_s = 1.5 * tick_s + settings.throttle_delay_s + settings.throttle_lag_s
+        self._pedal_map = PedalMap()
+        self._demand_pct = self._position_pct = self._boost_nm = self._correction_nm = 0.0
+        self._learnt_s = self._boosting_s = -math.inf
+        self._torque_nm, self._positions_pct = Trace.level(0), Trace.level(0)  # the model's past and near future
+
+    def expected_nm(self, time_s: float) -> float:
+        """Crankshaft torque, up to a throttle's delay ahead."""
+        return self._torque_nm.at(time_s) + self._correction_nm
+
+    def demand_for(self, setpoint: HoldTorque, now_s: float) -> float:
+        aim_s = now_s + self.response_s
+        if setpoint.no_demand.highest(now_s - self._tick_s / 2, aim_s) >= 1:
+            return 0.0
+        speed_rpm = setpoint.speed_rpm.at(aim_s)
+        full_nm, drag_nm = self.full_load.at(speed_rpm), self.motoring.at(speed_rpm)
+        wanted_nm = self._wanted_nm(setpoint, aim_s)
+        unboosted_nm = self._unboosted * full_nm
+        if wanted_nm > unboosted_nm + self._boost_nm:
+            missing_nm = self._wanted_nm(setpoint, aim_s + _BOOST_HORIZON_S / 2) - unboosted_nm - self._boost_nm
+            urge_nm = missing_nm / (1 - math.exp(-_BOOST_HORIZON_S / self._settings.boost_lag_s))
+            wanted_nm = max(wanted_nm, unboosted_nm + self._boost_nm + urge_nm)
+        share = (wanted_nm - drag_nm) / max(full_nm - drag_nm, 0.05 * self._engine.peak_torque_nm)
+        highest_pct = self._demand_pct + self._settings.pedal_rate_pct_s * self._tick_s
+        return min(self._pedal_map.demand_for(share), highest_pct)
+
+    def follow(self, now_s: float, demand_pct: float, speed_rpm: float) -> None:
+        """Step the model with this tick's demand. `speed_rpm` is the speed at which it will act."""
+        settings, tick_s = self._settings, self._tick_s
+        self._demand_pct = demand_pct
+        self._position_pct += (demand_pct - self._position_pct) * (1 - math.exp(-tick_s / settings.throttle_lag_s))
+        full_nm, drag_nm = self.full_load.at(speed_rpm), self.motoring.at(speed_rpm)
+        steady_nm = drag_nm + self._pedal_map.share_at(self._position_pct) * (full_nm - drag_nm)
+        extra_nm = max(steady_nm - self._unboosted * full_nm, 0.0)
+        built_nm = (extra_nm - self._boost_nm) * (1 - math.exp(-tick_s / settings.boost_lag_s))
+        self._boost_nm = min(extra_nm, self._boost_nm + built_nm)
+        if extra_nm - self._boost_nm > 0.01 * full_nm:
+            self._boosting_s = now_s
+        acts_s = now_s + 2 * tick_s + settings.throttle_delay_s
+        self._torque_nm.extend(acts_s, steady_nm - extra_nm + self._boost_nm, _HISTORY_S)
+        self._positions_pct.extend(acts_s, self._position_pct, _HISTORY_S)
+
+    def correct(self, now_s: float, speed_rpm: float, crankshaft_nm: float) -> None:
+        """The feedback. It is held at idle and motoring points, by not being called."""
+        error_nm = crankshaft_nm - self.expected_nm(now_s)
+        governed = speed_rpm < 1.2 * self._engine.idle_rpm  # the idle governor may be adding fuel
+        if not (governed and self._demand_pct == 0 and error_nm > 0):
+            largest_nm = _LARGEST_CORRECTION * self._engine.peak_torque_nm
+            corrected_nm = self._correction_nm + error_nm * self._tick_s / self._settings.feedback_s
+            self._correction_nm = min(max(corrected_nm, -largest_nm), largest_nm)
+
+        full_nm, drag_nm = self.full_load.at(speed_rpm), self.motoring.at(speed_rpm)
+        calm = abs(self._positions_pct.slope(now_s, 0.1)) < 40 and now_s - self._boosting_s > 1
+        due = now_s - self._learnt_s > _LEARN_EVERY_S - self._tick_s / 2
+        if due and calm and not governed and full_nm > 0.3 * self._engine.peak_torque_nm:
+            self._pedal_map.learn(self._positions_pct.at(now_s), (crankshaft_nm - drag_nm) / (full_nm - drag_nm))
+            self._learnt_s = now_s
+
+    def _wanted_nm(self, setpoint: HoldTorque, time_s: float) -> float:
+        """The flange sees what is left once the engine has accelerated itself."""
+        accelerating_nm = self._engine.inertia_kgm2 * RAD_S_PER_RPM * setpoint.speed_rpm.slope(time_s, 0.25)
+        return setpoint.torque_nm.at(time_s) + accelerating_nm - self._correction_nm
+
+
+def _curves(engine: Engine) -> tuple[Trace, Trace]:
+    """Full-load and motoring torque against speed. What is not mapped yet is guessed from the data plate."""
+    speed_rpm = np.linspace(engine.idle_rpm, engine.max_speed_rpm, 20)
+    full_nm = np.minimum(engine.peak_torque_nm, engine.rated_power_kw / KW_PER_RPM_NM / speed_rpm)
+    drag_nm = -0.1 * engine.peak_torque_nm * speed_rpm / engine.max_speed_rpm
+    full_load, motoring = engine.full_load, engine.motoring
+    return (
+        Trace(full_load.speed_rpm, full_load.torque_nm) if full_load else Trace(speed_rpm, full_nm),
+        Trace(motoring.speed_rpm, motoring.torque_nm) if motoring else Trace(speed_rpm, drag_nm),
+    )

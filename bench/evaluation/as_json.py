@@ -1,0 +1,84 @@
+"""Results as the JSON that scripts rely on. Keys are only ever added."""
+
+from dataclasses import asdict
+from typing import Any
+
+from bench import __version__
+from bench.evaluation.results import CycleResult, MapResult, RunResult
+from cycles.comparison import Comparison
+from cycles.criterion import Criterion
+from cycles.engine_map import CharacteristicSpeeds
+from cycles.regulation import Regulation
+
+Json = dict[str, Any]
+_SCHEDULE_KEYS = ("attempt", "completed", "speed_rms_rpm", "torque_rms_nm", "reference_work_kwh", "actual_work_kwh")
+
+
+def run_json(run: RunResult) -> Json:
+    return {
+        "outcome": run.outcome,
+        "reason": run.reason or None,
+        "verdict": run.verdict,
+        "simulated": run.simulated,
+        "id": run.manifest["id"],
+        "software": __version__,
+        "duration_s": run.duration_s,
+        "soak_s": run.soak_s,
+        "map": run.map and _map_json(run.map),
+        "cycles": [
+            {"phase": cycle.phase, "attempt": cycle.attempt, "counts": cycle.counts, **cycle_json(cycle)}
+            for cycle in run.cycles
+        ],
+        "schedules": [{key: getattr(schedule, key) for key in _SCHEDULE_KEYS} for schedule in run.schedules],
+        "timing": run.timing,
+        "samples_sha256": run.hashes["samples"],
+    }
+
+
+def cycle_json(cycle: CycleResult) -> Json:
+    validation = cycle.validation
+    comparison = validation.comparison
+
+    def alternative(other: Comparison) -> Json:
+        return {"verdict": cycle.verdict_with(other), "criteria": _criteria(other.criteria)}
+
+    return {
+        "verdict": cycle.verdict,
+        "reasons": list(cycle.reasons),
+        "shift_s": comparison.shift_s,
+        "clock_offset_s": cycle.clock_offset_s,
+        "reference_work_kwh": validation.reference_work_kwh,
+        "actual_work_kwh": validation.actual_work_kwh,
+        "motoring_torque": validation.basis.engine.motoring_option,
+        "criteria": _criteria(validation.criteria),
+        "procedure": _criteria(cycle.procedure),
+        "advisory": _criteria(cycle.advisory),
+        "points": {name: int(pairs.used.sum()) for name, pairs in comparison.pairs.items()},
+        "omitted": {omission.rule: int(omission.points.sum()) for omission in comparison.omissions},
+        "gaps": {name: [asdict(gap) for gap in gaps] for name, gaps in validation.gaps.items()},
+        "without_shift": alternative(validation.without_shift),
+        "without_omissions": alternative(validation.without_omissions),
+        "overrides": overrides_json(validation.basis.regulation),
+    }
+
+
+def speeds_json(speeds: CharacteristicSpeeds) -> Json:
+    return {**asdict(speeds), "n_100_rpm": speeds.n_100_rpm}
+
+
+def overrides_json(regulation: Regulation) -> Json:
+    return {name: figure.value for name, figure in regulation.overrides.items()}
+
+
+def _map_json(result: MapResult) -> Json:
+    return {
+        "measured": result.measured,
+        **(speeds_json(result.speeds) if result.speeds else {}),
+        "criteria": _criteria(result.criteria),
+        "at_rated_power": {name: {"measured": was, "declared": said} for name, was, said in result.at_rated_power},
+    }
+
+
+def _criteria(criteria: tuple[Criterion, ...]) -> list[Json]:
+    keys = ("name", "value", "lower", "upper", "passed", "margin", "share_used", "unit", "paragraph", "known")
+    return [{key: getattr(criterion, key) for key in keys} for criterion in criteria]

@@ -1,0 +1,71 @@
+"""Was the procedure followed? Judged from the record, not from what the bench meant to do."""
+
+import numpy as np
+
+from bench.config.engine import Engine
+from bench.records.database import Phase, PhaseStatus, Reader
+from cycles.arrays import Floats
+from cycles.atmosphere import atmospheric_factor, dry_pressure_kpa
+from cycles.criterion import Criterion, between
+from cycles.regulation import Regulation
+
+_BEFORE_CRANK_S = 10.0  # the oldest reading that may stand for a start temperature
+
+
+def cold_start_channels(engine: Engine) -> tuple[str, ...]:
+    return ("oil_k", "coolant_k", *(("aftertreatment_k",) if engine.settings.aftertreatment else ()))
+
+
+def mean_of(values: Floats | None) -> float | None:
+    """Of the good samples; None if the channel is absent or has none."""
+    return float(np.nanmean(values)) if values is not None and np.isfinite(values).any() else None
+
+
+def duration_before(reader: Reader, name: str, cycle: Phase, tick_s: float) -> float | None:
+    """The length of the last phase of that name before the cycle, if it was completed."""
+    last = next((p for p in reversed(reader.phases) if p.name == name and p.start_s < cycle.start_s), None)
+    return reader.end_of(last) - last.start_s + tick_s if last and last.status is PhaseStatus.COMPLETED else None
+
+
+def procedure_criteria(
+    reader: Reader, cycle: Phase, engine: Engine, regulation: Regulation, tick_s: float
+) -> tuple[Criterion, ...]:
+    def lasted(name: str, phase: str, lower: str, upper: str | None) -> Criterion:
+        return between(name, duration_before(reader, phase, cycle, tick_s), regulation, lower, upper, "s")
+
+    if cycle.name == "whtc_hot":
+        return (lasted("soak", "soak", "whtc.soak_min_s", "whtc.soak_max_s"),)
+    if cycle.name == "whsc":
+        return (
+            lasted("preconditioning", "whsc_precondition", "whsc.precondition_min_s", None),
+            lasted("soak", "whsc_soak", "whsc.soak_min_s", "whsc.soak_max_s"),
+        )
+    names = cold_start_channels(engine)
+    samples = reader.read(names, cycle.start_s - _BEFORE_CRANK_S, cycle.start_s)
+    last_k = {name: mean_of(values[np.isfinite(values)][-1:]) for name, values in samples.items()}
+    return tuple(
+        between(
+            f"start.{name.removesuffix('_k')}",
+            last_k.get(name),
+            regulation,
+            "cold_start.min_k",
+            "cold_start.max_k",
+            "K",
+        )
+        for name in names
+    )
+
+
+def advisory_criteria(reader: Reader, cycle: Phase, engine: Engine, regulation: Regulation) -> tuple[Criterion, ...]:
+    names = ("intake_air_k", "ambient_kpa", "humidity_g_kg")
+    samples = reader.read(names, cycle.start_s, reader.end_of(cycle))
+    intake_k, barometer_kpa, humidity_g_kg = (mean_of(samples.get(name)) for name in names)
+    factor = None
+    if intake_k and barometer_kpa and humidity_g_kg is not None and min(intake_k, barometer_kpa, humidity_g_kg + 1) > 0:
+        dry_kpa = dry_pressure_kpa(barometer_kpa, humidity_g_kg)
+        factor = atmospheric_factor(intake_k, dry_kpa, engine.settings.ignition, engine.settings.aspiration)
+    criteria = [between("f_a", factor, regulation, "atmosphere.factor_min", "atmosphere.factor_max")]
+    if cycle.name != "whsc":  # a WHTC phase opens at the first crank, and its second 1 is when the engine runs
+        cranking_s = cycle.origin_s + 1 - cycle.start_s if cycle.origin_s != cycle.start_s else None
+        criteria.append(between("cranking", cranking_s, regulation, None, "cranking.max_s", "s", ideal=0.0))
+    return tuple(criteria)

@@ -1,0 +1,123 @@
+"""What an evaluation finds. Terminal, JSON and report are all made from these values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bench.evaluation.wording import sentence
+from bench.records.database import Event, Phase
+from bench.records.outcome import Outcome
+from cycles.comparison import Comparison
+from cycles.criterion import Criterion, Verdict, tightest, verdict_of
+from cycles.engine import MappedEngine
+from cycles.engine_map import CharacteristicSpeeds
+from cycles.reference import Reference
+from cycles.regulation import Regulation
+from cycles.signal import Recording
+from cycles.validation import Validation
+
+TITLES = {"whtc_cold": "WHTC cold start", "whtc_hot": "WHTC hot start", "whsc": "WHSC", "whtc": "WHTC"}
+
+
+@dataclass(frozen=True)
+class CycleResult:
+    """One attempt at a cycle, run here or recorded on another bed."""
+
+    phase: str  # a key of TITLES
+    validation: Validation
+    attempt: int = 1
+    counts: bool = True  # false once repeated
+    void_reason: str | None = None
+    procedure: tuple[Criterion, ...] = ()  # start temperatures, soak, preconditioning: they decide too
+    advisory: tuple[Criterion, ...] = ()  # f_a and cranking time: they warn, and decide nothing
+    clock_offset_s: float = 0.0  # a file's time less the cycle's, where the start was found from the signal
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.phase] + (f", attempt {self.attempt}" if self.attempt > 1 or not self.counts else "")
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.verdict_with(self.validation.comparison)
+
+    def verdict_with(self, comparison: Comparison) -> Verdict:
+        """The verdict if that comparison decided: the one without the shift, or without omissions."""
+        if self.void_reason is not None:
+            return Verdict.VOID
+        if self.validation.shortcomings:
+            return Verdict.INCOMPLETE
+        return verdict_of((self.validation.work_ratio, *comparison.criteria, *self.procedure))
+
+    @property
+    def tightest(self) -> Criterion | None:
+        """Of a cycle that could be judged. The procedure's criteria compete only when they fail."""
+        if self.verdict not in (Verdict.VALID, Verdict.NOT_VALID):
+            return None
+        return tightest((*self.validation.criteria, *(c for c in self.procedure if not c.passed)))
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it is not valid."""
+        if self.void_reason is not None:
+            return (self.void_reason,)
+        unmet = (c for c in (*self.validation.criteria, *self.procedure) if not c.passed)
+        return self.validation.shortcomings or tuple(sentence(criterion) for criterion in unmet)
+
+
+@dataclass(frozen=True)
+class MapResult:
+    """The map that a run's references were built on."""
+
+    engine: MappedEngine
+    speeds: CharacteristicSpeeds | None  # None if the map gives none, which only an own schedule can bear
+    measured: bool  # in this run
+    criteria: tuple[Criterion, ...] = ()  # sweep rates
+    at_rated_power: tuple[tuple[str, float | None, float | None], ...] = ()  # channel, measured, declared
+
+
+@dataclass(frozen=True)
+class ScheduleResult:
+    """A user's own schedule. The regulation sets no tolerances for it, so it has figures and no verdict."""
+
+    attempt: int
+    completed: bool
+    reference: Reference  # as commanded, at every tick
+    recording: Recording
+    speed_rms_rpm: float | None
+    torque_rms_nm: float | None
+    reference_work_kwh: float
+    actual_work_kwh: float | None  # None if there are gaps too long to bridge
+
+
+@dataclass(frozen=True)
+class RunResult:
+    manifest: dict[str, Any]
+    engine_details: dict[str, Any]  # the engine file's keys
+    regulation: Regulation
+    outcome: Outcome
+    reason: str
+    duration_s: float
+    soak_s: float | None  # the WHTC's last
+    timing: dict[str, Any]
+    map: MapResult | None
+    cycles: tuple[CycleResult, ...]
+    schedules: tuple[ScheduleResult, ...]
+    phases: tuple[Phase, ...]
+    events: tuple[Event, ...]
+    hashes: dict[str, str]  # SHA-256 of each input file, and of "samples"
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.manifest["simulated"])
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """Of the run as a whole, from the attempts that count. None for a finished run with nothing to judge."""
+        if self.outcome is not Outcome.COMPLETED:
+            return Verdict.INCOMPLETE if self.outcome is Outcome.INTERRUPTED else Verdict.VOID
+        verdicts = {cycle.verdict for cycle in self.cycles if cycle.counts}
+        if self.map and self.map.criteria:
+            verdicts.add(verdict_of(self.map.criteria))
+        if any(schedule.actual_work_kwh is None for schedule in self.schedules[-1:]):
+            verdicts.add(Verdict.INCOMPLETE)
+        worst_first = (Verdict.VOID, Verdict.INCOMPLETE, Verdict.NOT_VALID, Verdict.VALID)
+        return next((verdict for verdict in worst_first if verdict in verdicts), None)

@@ -1,0 +1,108 @@
+"""Judging a run folder from its samples."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+
+from bench.config.engine import Engine
+from bench.evaluation.evidence import advisory_criteria, duration_before, mean_of, procedure_criteria
+from bench.evaluation.maps import judge_map
+from bench.evaluation.results import CycleResult, RunResult, ScheduleResult
+from bench.records.database import Phase, PhaseStatus, Reader
+from bench.records.outcome import Outcome
+from bench.records.run_folder import RunFolder
+from cycles.arrays import Floats
+from cycles.comparison import Basis
+from cycles.criterion import Verdict
+from cycles.reference import Cycle, Reference
+from cycles.regulation import Regulation
+from cycles.signal import Recording, Signal
+from cycles.validation import validate
+from cycles.work import cycle_work_kwh
+
+_CYCLES = {"whtc_cold": Cycle.WHTC, "whtc_hot": Cycle.WHTC, "whsc": Cycle.WHSC}
+_RECORDED = ("speed_rpm", "torque_nm", "demand_pct")
+
+
+def evaluate_run(folder: RunFolder) -> RunResult:
+    manifest = folder.manifest()
+    engine, regulation, tick_s = folder.engine(), folder.regulation(), 1 / manifest["tick_hz"]
+    with contextlib.closing(folder.reader()) as reader, engine.blamed():
+        ending = next((event.details for event in reader.events if event.kind == "end"), {})
+        hot_starts = [phase for phase in reader.phases if phase.name == "whtc_hot"]
+        return RunResult(
+            manifest=manifest,
+            engine_details=engine.settings.model_dump(mode="json"),
+            regulation=regulation,
+            outcome=Outcome(ending.get("outcome", Outcome.INTERRUPTED)),
+            reason=ending.get("reason", "The record has no end: the bench died, or is still running"),
+            duration_s=reader.last_s - reader.first_s,
+            soak_s=duration_before(reader, "soak", hot_starts[-1], tick_s) if hot_starts else None,
+            timing=ending.get("timing", {"ticks": reader.ticks, "missed": None, "late_p99_ms": None}),
+            map=judge_map(reader, engine, regulation, measured=folder.measured_engine is not None),
+            cycles=tuple(_judge(reader, p, engine, regulation, tick_s) for p in reader.phases if p.name in _CYCLES),
+            schedules=tuple(_measure_schedule(reader, p) for p in reader.phases if p.name == "schedule"),
+            phases=tuple(reader.phases),
+            events=tuple(reader.events),
+            hashes={**folder.input_hashes(), "samples": reader.samples_sha256()},
+        )
+
+
+def summarise_attempt(path: Path, name: str, attempt: int) -> tuple[Verdict, str]:
+    """A cycle's verdict and one line about it, while the run goes on."""
+    folder = RunFolder(path)
+    with contextlib.closing(folder.reader()) as reader:
+        phase = next(phase for phase in reader.phases if (phase.name, phase.attempt) == (name, attempt))
+        cycle = _judge(reader, phase, folder.engine(), folder.regulation(), 1 / folder.manifest()["tick_hz"])
+    return cycle.verdict, "; ".join((f"{cycle.title}: {cycle.verdict.replace('_', ' ')}", *cycle.reasons))
+
+
+def _judge(reader: Reader, phase: Phase, engine: Engine, regulation: Regulation, tick_s: float) -> CycleResult:
+    # A new cold start also replaces the hot start that followed the last one.
+    replacements = (phase.name, "whtc_cold") if phase.name == "whtc_hot" else (phase.name,)
+    return CycleResult(
+        phase.name,
+        validate(Basis.of(_CYCLES[phase.name], engine.mapped, regulation), _recording(_samples(reader, phase))),
+        phase.attempt,
+        counts=not any(later.name in replacements and later.start_s > phase.start_s for later in reader.phases),
+        void_reason=phase.reason if phase.status is PhaseStatus.VOID else None,
+        procedure=procedure_criteria(reader, phase, engine, regulation, tick_s),
+        advisory=advisory_criteria(reader, phase, engine, regulation),
+    )
+
+
+def _samples(reader: Reader, phase: Phase, *more: str) -> dict[str, Floats]:
+    samples = reader.read((*_RECORDED, *more), phase.start_s, reader.end_of(phase))
+    return samples | {"time_s": phase.own_time_s(samples["time_s"])}
+
+
+def _recording(samples: dict[str, Floats]) -> Recording:
+    return Recording(*(Signal.of(samples["time_s"], samples[name]) for name in _RECORDED))
+
+
+def _measure_schedule(reader: Reader, phase: Phase) -> ScheduleResult:
+    samples = _samples(reader, phase, "speed_ref_rpm", "torque_ref_nm")
+    time_s, recording = samples["time_s"], _recording(samples)
+    unmarked = np.zeros(len(time_s), dtype=bool)
+    reference = Reference(time_s, samples["speed_ref_rpm"], samples["torque_ref_nm"], unmarked, unmarked)
+    speed_rpm, torque_nm = recording.speed_rpm.at(time_s), recording.torque_nm.at(time_s)
+    known = np.isfinite(speed_rpm + torque_nm)
+    inside = (time_s > time_s.min(initial=np.inf) + 1) & (time_s < time_s.max(initial=-np.inf) - 1)
+
+    def rms(error: Floats) -> float | None:
+        mean_square = mean_of(error**2)
+        return None if mean_square is None else float(np.sqrt(mean_square))
+
+    return ScheduleResult(
+        phase.attempt,
+        phase.status is PhaseStatus.COMPLETED,
+        reference,
+        recording,
+        rms(speed_rpm - reference.speed_rpm),
+        rms(torque_nm - reference.torque_nm),
+        cycle_work_kwh(time_s, reference.speed_rpm, reference.torque_nm),
+        cycle_work_kwh(time_s[known], speed_rpm[known], torque_nm[known])
+        if known.any() and known[inside].all()
+        else None,
+    )

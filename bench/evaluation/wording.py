@@ -1,0 +1,75 @@
+"""A criterion in words and figures, the same in the terminal and in the report."""
+
+from cycles.criterion import Criterion, Verdict
+
+VERDICTS = {
+    Verdict.VALID: "VALID",
+    Verdict.NOT_VALID: "NOT VALID",
+    Verdict.INCOMPLETE: "INCOMPLETE",
+    Verdict.VOID: "VOID",
+}
+OUTCOMES = {True: "pass", False: "FAIL", None: "not evaluated"}
+_WORDS = {
+    "see": "SEE",
+    "r2": "r²",
+    "work_ratio": "work ratio",
+    "start": "start temperature,",
+    "aftertreatment": "after-treatment",
+    "f_a": "atmospheric factor f_a",
+    "full_load": "full-load sweep",
+    "motoring": "motoring sweep",
+    "cranking": "time from first crank to running",
+}
+
+
+def label(criterion: Criterion) -> str:
+    words = " ".join(_WORDS.get(part, part) for part in criterion.name.split("."))
+    return words[0].upper() + words[1:]
+
+
+def value_text(criterion: Criterion) -> str:
+    """With as many decimals as it takes not to look like a pass when it is none."""
+    if criterion.value is None:
+        return "–"
+    decimals = _decimals(criterion)
+    bounds = [bound for bound in (criterion.lower, criterion.upper) if bound is not None]
+    while (
+        not criterion.passed
+        and decimals < 9
+        and round(criterion.value, decimals) in [round(b, decimals) for b in bounds]
+    ):
+        decimals += 1
+    return _with_unit(f"{criterion.value:z.{decimals}f}", criterion)
+
+
+def limit_text(criterion: Criterion) -> str:
+    lower, upper = (
+        None if bound is None else f"{round(bound, _decimals(criterion)):g}"
+        for bound in (criterion.lower, criterion.upper)
+    )
+    if lower and upper:
+        return _with_unit(f"±{upper}" if lower == f"-{upper}" else f"{lower} to {upper}", criterion)
+    return _with_unit(f"≥ {lower}" if lower else f"≤ {upper}", criterion)
+
+
+def margin_text(criterion: Criterion) -> str:
+    margin = criterion.margin
+    return "–" if margin is None else _with_unit(f"{margin:.{_decimals(criterion)}f}", criterion)
+
+
+def share_text(criterion: Criterion) -> str:
+    return "–" if criterion.share_used is None else f"{100 * criterion.share_used:.0f} %"
+
+
+def sentence(criterion: Criterion) -> str:
+    if criterion.value is None:
+        return f"{label(criterion)} could not be evaluated"
+    return f"{label(criterion)} is {value_text(criterion)}, against a limit of {limit_text(criterion)}"
+
+
+def _decimals(criterion: Criterion) -> int:
+    return {"": 4, "s": 1}.get(criterion.unit, 2)
+
+
+def _with_unit(number: str, criterion: Criterion) -> str:
+    return f"{number} {criterion.unit}".strip()

@@ -1,0 +1,97 @@
+"""Bringing the engine to the temperature that a test starts from: warm-up, cool-down and soak."""
+
+import math
+import statistics
+from collections import deque
+
+from bench.control.channels import shown
+from bench.control.job import Job
+from bench.control.rig import Steps, Void
+from bench.evaluation.evidence import cold_start_channels
+from bench.procedures.engine_running import key_on, ramp_to
+from cycles.engine_map import KW_PER_RPM_NM
+
+WARM_UP_CHANNELS = ("coolant_k", "oil_k")
+_LOADING_S = 40.0
+_INSIDE_K = 1.0  # cool this far into the range, since heat soaks back once the cooling stops
+
+
+def warm_up(job: Job) -> Steps[None]:
+    """7.4.1: at high power, until coolant and oil are steady. It needs no map."""
+    rig, regulation, engine = job.rig, job.regulation, job.rig.engine
+    speed_rpm = engine.idle_rpm + 0.65 * (engine.max_speed_rpm - engine.idle_rpm)
+    power_kw = (regulation["warm_up.power_min_pct"] + 5) / 100 * engine.rated_power_kw
+    torque_nm = min(power_kw / KW_PER_RPM_NM / speed_rpm, 0.95 * rig.controller.throttle.full_load.at(speed_rpm))
+    steady_s, band = math.ceil(regulation["warm_up.steady_s"]), regulation["warm_up.band_pct"] / 100
+    warm_k = rig.cell.conditioning.warm_coolant_k
+    history: dict[str, deque[float]] = {name: deque(maxlen=steady_s + 1) for name in WARM_UP_CHANNELS}
+
+    def lacking() -> str:
+        if not (coolant_k := rig.channels.fresh("coolant_k")) >= warm_k:
+            return f"coolant is {shown('coolant_k', coolant_k)}, and needs {shown('coolant_k', warm_k)}"
+        for name, values in history.items():
+            mean = statistics.fmean(values)
+            if len(values) <= steady_s or not all(abs(value - mean) <= band * mean for value in values):
+                return f"{name.removesuffix('_k')} is {shown(name, values[-1])}, and must be steady for {steady_s} s"
+        return ""
+
+    with job.phase("warm_up"):
+        rig.begin("Warming up")
+        yield from ramp_to(rig, speed_rpm, torque_nm, _LOADING_S)
+        end_s = rig.now_s + rig.cell.conditioning.warm_up_timeout_s
+        while True:
+            for name, values in history.items():
+                values.append(rig.channels.fresh(name))
+            rig.waiting_for = lacking()
+            if not rig.waiting_for:
+                return
+            if rig.now_s > end_s:
+                raise Void(f"The warm-up timed out: {rig.waiting_for}. Check the coolant and oil conditioning")
+            yield from rig.pause(1.0)
+
+
+def cool_down(job: Job) -> Steps[None]:
+    """7.6.1: oil, coolant and after-treatment all in the cold-start range."""
+    rig, services = job.rig, job.rig.cell.services
+    low_k, high_k = job.regulation["cold_start.min_k"], job.regulation["cold_start.max_k"]
+    inside_k = min(_INSIDE_K, (high_k - low_k) / 4)
+    names = cold_start_channels(rig.engine)
+
+    def lacking() -> str:
+        now_k = {name: rig.channels.fresh(name) for name in names}
+        too_hot = {name for name, value in now_k.items() if value > high_k - 2 * inside_k}
+        inactive = now_k.get("aftertreatment_k", math.inf) < services.aftertreatment_active_k
+        rig.services = [
+            *(services.forced_cooling if too_hot - {"aftertreatment_k"} else ()),
+            *(services.aftertreatment_cooling if "aftertreatment_k" in too_hot and inactive else ()),
+        ]
+        return "; ".join(
+            f"{name.removesuffix('_k')} is {shown(name, value)}, and needs "
+            f"{low_k + inside_k / 2 - 273.15:.1f} to {shown(name, high_k - inside_k / 2)}"
+            for name, value in now_k.items()
+            if not low_k + inside_k / 2 <= value <= high_k - inside_k / 2
+        )
+
+    with job.phase("cool_down"):
+        rig.begin("Cooling down")
+        lacks = yield from rig.wait(lacking, rig.cell.conditioning.cool_down_timeout_s, hold_s=2.0)
+        rig.services = []
+        if lacks:
+            raise Void(f"The cool-down timed out: {lacks}. Check the cell's cooling and its temperature")
+
+
+def soak(job: Job, cycle: str, phase: str, meanwhile: Steps[None] | None = None) -> Steps[None]:
+    """From the engine at rest to the next crank, aimed at the middle of the window. It ends with the key on."""
+    rig = job.rig
+    duration_s = (job.regulation[f"{cycle}.soak_min_s"] + job.regulation[f"{cycle}.soak_max_s"]) / 2
+    end_s = rig.now_s + duration_s
+    key_on_s = end_s - rig.cell.starting.key_on_s - 1
+    with job.phase(phase):
+        rig.begin("Soak", duration_s)
+        for _ in meanwhile or ():
+            if rig.now_s >= key_on_s:  # nothing may make the soak overrun
+                break
+            yield
+        yield from rig.until(key_on_s)
+        yield from key_on(rig)
+        yield from rig.until(end_s)

@@ -1,0 +1,103 @@
+"""Starting, stopping and moving the engine between operating points."""
+
+from bench.control.channels import shown
+from bench.control.job import Job
+from bench.control.rig import Rig, Steps, Unsafe, Void
+from bench.control.setpoint import HoldTorque, Mode
+from bench.control.stopping import REST_RPM, go_to_idle, stop_in_order
+from bench.control.trace import Trace
+from cycles.reference import Reference
+
+_DRIVE_READY_S = 5.0
+_RUN_UP_S = 5.0
+
+
+def key_on(rig: Rig) -> Steps[None]:
+    rig.begin("Key on")
+    yield from _await_rest(rig)
+    rig.setpoint = Mode.KEY_ON
+    awake_s = rig.now_s + rig.cell.starting.key_on_s
+    if (yield from rig.wait(lambda: "" if rig.channels["dyno_running"] else "the drive", _DRIVE_READY_S)):
+        raise Unsafe("The dynamometer's drive did not start. Check its run enable and its control settings")
+    yield from rig.until(awake_s)
+
+
+def crank(rig: Rig) -> Steps[None]:
+    """From key-on until the engine runs. The first crank is in this very tick."""
+    starting, channels, engine = rig.cell.starting, rig.channels, rig.engine
+
+    def not_firing() -> str:
+        if starting.by == "dynamometer":
+            return "" if rig.controller.crankshaft_nm > 0.05 * engine.peak_torque_nm else "the engine to fire"
+        return "" if channels["speed_rpm"] > 0.55 * engine.idle_rpm else "the engine to fire"
+
+    def not_running() -> str:
+        return "" if channels["speed_rpm"] > 0.9 * engine.idle_rpm else "idle speed"
+
+    for attempt in range(starting.attempts):
+        if attempt:
+            rig.begin("Resting the starter", starting.pause_s)
+            yield from rig.pause(starting.pause_s)
+            yield from _await_rest(rig)
+        rig.begin("Cranking")
+        rig.setpoint = Mode.CRANK
+        failed = yield from rig.wait(not_firing, starting.crank_s, hold_s=0.2 * (starting.by == "dynamometer"))
+        rig.setpoint = Mode.KEY_ON
+        if not failed and not (yield from rig.wait(not_running, _RUN_UP_S)):
+            rig.setpoint = Mode.IDLE
+            return
+        rig.log("warning", f"Start attempt {attempt + 1} of {starting.attempts} failed")
+    raise Void(f"The engine did not start in {starting.attempts} attempts. Check fuel, starter and ECU")
+
+
+def start_engine(rig: Rig, idle_s: float = 3.0) -> Steps[None]:
+    yield from key_on(rig)
+    yield from crank(rig)
+    rig.begin("Idling", idle_s)
+    yield from rig.pause(idle_s)
+
+
+def stop_engine(rig: Rig, *, timed: bool = False) -> Steps[None]:
+    """A timed stop, before a soak, has no cooling idle."""
+    if unconfirmed := (yield from stop_in_order(rig, 0.0 if timed else rig.cell.stopping.cooling_idle_s)):
+        raise Unsafe(f"The engine's stop was not confirmed: {'; '.join(unconfirmed)}")
+
+
+def idle(rig: Rig, duration_s: float) -> Steps[None]:
+    if lacks := (yield from go_to_idle(rig)):
+        raise Unsafe(f"The engine does not return to idle: {lacks}. Check the throttle")
+    yield from rig.pause(duration_s)
+
+
+def ramp_to(rig: Rig, speed_rpm: float, torque_nm: float, duration_s: float) -> Steps[None]:
+    """From the present reference, and it then stays there."""
+    controller = rig.controller
+    from_nm = controller.torque_ref_nm if isinstance(rig.setpoint, HoldTorque | Mode) else rig.channels["torque_nm"]
+    rig.setpoint = HoldTorque(
+        Trace.ramp(rig.now_s, duration_s, controller.speed_ref_rpm, speed_rpm),
+        Trace.ramp(rig.now_s, duration_s, from_nm, torque_nm),
+    )
+    yield from rig.pause(duration_s)
+
+
+def follow(job: Job, phase: str, title: str, reference: Reference) -> Steps[None]:
+    """Within that open phase, from the reference's first row in this tick to its last."""
+    rig, first_s, last_s = job.rig, float(reference.time_s[0]), float(reference.time_s[-1])
+    origin_s = job.set_phase_time(phase, first_s)
+    rig.begin(title, last_s - first_s)
+    rig.setpoint = HoldTorque.following(reference, origin_s)
+    yield from rig.until(origin_s + last_s)
+    yield
+
+
+def _await_rest(rig: Rig) -> Steps[None]:
+    """The starter must never meet a turning engine."""
+
+    def turning() -> str:
+        speed_rpm = rig.channels.fresh("speed_rpm")
+        return (
+            "" if abs(speed_rpm) < REST_RPM else f"the shaft is at {shown('speed_rpm', speed_rpm)}, and must be at rest"
+        )
+
+    if lacks := (yield from rig.wait(turning, rig.cell.stopping.rest_timeout_s)):
+        raise Unsafe(f"The engine cannot be started: {lacks}")

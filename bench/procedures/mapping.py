@@ -1,0 +1,89 @@
+"""The full-load and motoring sweeps (7.4.1 to 7.4.3). They need only the engine's data plate."""
+
+from collections import deque
+from pathlib import Path
+
+from bench.config.engine import Engine
+from bench.control.job import Job
+from bench.control.rig import Steps, Void
+from bench.control.setpoint import HoldDemand
+from bench.control.trace import Trace
+from bench.evaluation.maps import measure_map
+from bench.procedures.conditioning import warm_up
+from bench.procedures.engine_running import idle, start_engine, stop_engine
+from bench.records.run_folder import RunFolder
+from cycles.engine_map import MapError, power_kw
+from cycles.sweep import AVERAGING_S
+
+_BOOST_BUILDING_S = 10.0  # at full demand before the sweep, or the turbocharger's lag spoils the low end
+_ABOVE_GOVERNOR_RPM = 25.0  # the motoring sweep ends before the idle governor adds fuel
+
+
+def map_engine(job: Job) -> Steps[None]:
+    rig = job.rig
+    rate_rpm_s = (job.regulation["sweep.rate_min_rpm_s"] + job.regulation["sweep.rate_max_rpm_s"]) / 2
+    yield from start_engine(rig)
+    yield from warm_up(job)
+    rig.begin("Idling before the sweep")
+    yield from idle(rig, 10.0)
+    with job.phase("map"):
+        yield from _sweep_up(job, rate_rpm_s)
+        yield from _sweep_down(job, rate_rpm_s)
+        rig.begin("Idling after the sweep")
+        yield from idle(rig, 10.0)  # an engine that died in a sweep shows it here
+        try:
+            rig.controller.use((yield from job.compute(_measure_and_save, job.folder.path, timeout_s=120)))
+        except MapError as error:
+            raise Void(f"The sweep gave no usable map: {error}") from error
+    yield from stop_engine(rig)
+
+
+def _sweep_up(job: Job, rate_rpm_s: float) -> Steps[None]:
+    """n_hi is not known beforehand, so the sweep ends on the measured fall of power."""
+    rig, channels, engine = job.rig, job.rig.channels, job.rig.engine
+    rig.begin("Full demand at idle speed", _BOOST_BUILDING_S + 2)
+    rig.setpoint = HoldDemand(
+        Trace.ramp(rig.now_s + 1, 1, rig.controller.free_idle_rpm, engine.idle_rpm), Trace.ramp(rig.now_s, 2, 0, 100)
+    )
+    yield from rig.pause(_BOOST_BUILDING_S + 2)
+
+    longest_s = (engine.max_speed_rpm - engine.idle_rpm) / rate_rpm_s
+    end_s = rig.now_s + longest_s
+    powers_kw: deque[float] = deque(maxlen=round(AVERAGING_S * rig.cell.tick_hz))
+    max_kw = n_hi_rpm = 0.0
+    with job.phase("full_load"):
+        rig.begin("Full-load sweep", longest_s)
+        rig.setpoint = HoldDemand(
+            Trace.ramp(rig.now_s, longest_s, engine.idle_rpm, engine.max_speed_rpm), Trace.level(100)
+        )
+        while rig.now_s < end_s:
+            yield
+            speed_rpm = rig.controller.speed_ref_rpm
+            powers_kw.append(power_kw(channels["speed_rpm"], channels["torque_nm"]))
+            mean_kw = sum(powers_kw) / len(powers_kw)
+            max_kw = max(max_kw, mean_kw)
+            if mean_kw >= 0.7 * max_kw:
+                n_hi_rpm = speed_rpm
+            # A dip at low speed is not the governor.
+            governed = max_kw > 0.6 * engine.rated_power_kw
+            if governed and (mean_kw <= 0 or speed_rpm >= job.regulation["sweep.end_factor"] * n_hi_rpm):
+                break
+
+
+def _sweep_down(job: Job, rate_rpm_s: float) -> Steps[None]:
+    rig = job.rig
+    top_rpm, bottom_rpm = rig.controller.speed_ref_rpm, rig.controller.free_idle_rpm + _ABOVE_GOVERNOR_RPM
+    duration_s = (top_rpm - bottom_rpm) / rate_rpm_s
+    rig.setpoint = HoldDemand(Trace.level(top_rpm), Trace.ramp(rig.now_s, 2, 100, 0))
+    yield from rig.pause(5.0)
+    with job.phase("motoring"):
+        rig.begin("Motoring sweep", duration_s)
+        rig.setpoint = HoldDemand(Trace.ramp(rig.now_s, duration_s, top_rpm, bottom_rpm), Trace.level(0))
+        yield from rig.pause(duration_s)
+
+
+def _measure_and_save(path: Path) -> Engine:
+    folder = RunFolder(path)
+    engine = measure_map(folder)
+    folder.save_map(engine)
+    return engine

@@ -1,0 +1,169 @@
+"""A run's samples, events and phases in SQLite. It can be read while it is written, and after a crash."""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.errors import Refusal
+from bench.records.samples import Block
+from cycles.arrays import Floats
+
+_SCHEMA = """
+CREATE TABLE channels (position INTEGER PRIMARY KEY, name TEXT UNIQUE, unit TEXT, device TEXT);
+CREATE TABLE blocks (first_s REAL, last_s REAL, ticks INTEGER, data BLOB);
+CREATE INDEX blocks_by_time ON blocks (first_s, last_s);
+CREATE TABLE events (time_s REAL, kind TEXT, text TEXT, details TEXT);
+CREATE TABLE phases (name TEXT, attempt INTEGER, start_s REAL, origin_s REAL, end_s REAL, status TEXT, reason TEXT,
+                     PRIMARY KEY (name, attempt));
+"""
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    unit: str
+    device: str
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float
+    kind: str  # "step", "note", "warning", "alarm", "trip", "end", ...
+    text: str
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class PhaseStatus(StrEnum):
+    OPEN = "open"  # still running, or the bench died in it
+    COMPLETED = "completed"
+    VOID = "void"
+
+
+@dataclass(frozen=True)
+class Phase:
+    """An interval on the cell's clock. Phases may overlap, and are repeated with the next attempt number."""
+
+    name: str
+    attempt: int
+    start_s: float
+    origin_s: float  # where the phase's own time is zero
+    end_s: float | None = None
+    status: PhaseStatus = PhaseStatus.OPEN
+    reason: str = ""
+
+    def own_time_s(self, time_s: Floats) -> Floats:
+        return np.round(time_s - self.origin_s, 6)
+
+
+class Writer:
+    """Used by one thread at a time."""
+
+    def __init__(self, path: Path, channels: Iterable[Channel], *, durable: bool) -> None:
+        self._db = sqlite3.connect(path, check_same_thread=False)
+        self._db.executescript(f"PRAGMA journal_mode=WAL; PRAGMA synchronous={'FULL' if durable else 'OFF'};{_SCHEMA}")
+        with self._db:
+            rows = [(position, *astuple(channel)) for position, channel in enumerate(channels)]
+            self._db.executemany("INSERT INTO channels VALUES (?, ?, ?, ?)", rows)
+
+    def write(self, block: Block | None, events: Iterable[Event], phases: Iterable[Phase]) -> None:
+        """All of it or none."""
+        with self._db as db:
+            if block:
+                row = (block.time_s[0], block.time_s[-1], len(block.time_s), block.packed())
+                db.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
+            rows = [(event.time_s, event.kind, event.text, json.dumps(event.details)) for event in events]
+            db.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)
+            db.executemany("INSERT OR REPLACE INTO phases VALUES (?, ?, ?, ?, ?, ?, ?)", map(astuple, phases))
+
+    def close(self) -> None:
+        self._db.close()
+
+
+class Reader:
+    """Sees the run as it was when opened."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._db = _open_to_read(path)
+            self.channels = [Channel(*row[1:]) for row in self._db.execute("SELECT * FROM channels ORDER BY position")]
+            self.events = [
+                Event(time_s, kind, text, json.loads(details))
+                for time_s, kind, text, details in self._db.execute("SELECT * FROM events ORDER BY rowid")
+            ]
+            self.phases = [
+                Phase(name, attempt, start_s, origin_s, end_s, PhaseStatus(status), reason)
+                for name, attempt, start_s, origin_s, end_s, status, reason in self._db.execute(
+                    "SELECT * FROM phases ORDER BY start_s, attempt"
+                )
+            ]
+            extent = self._db.execute("SELECT min(first_s), max(last_s), sum(ticks) FROM blocks").fetchone()
+        except (sqlite3.Error, ValueError) as error:
+            raise self._damaged(error) from error
+        self.first_s: float = extent[0] or 0.0
+        self.last_s: float = extent[1] or 0.0
+        self.ticks: int = extent[2] or 0
+
+    def close(self) -> None:
+        self._db.close()
+
+    def end_of(self, phase: Phase) -> float:
+        return self.last_s if phase.end_s is None else phase.end_s
+
+    def blocks(self, start_s: float, end_s: float) -> Iterator[Block]:
+        """The ticks from one time to another, both included."""
+        start_s, end_s = start_s - 1e-6, end_s + 1e-6
+        query = "SELECT data, ticks FROM blocks WHERE first_s <= ? AND last_s >= ? ORDER BY first_s"
+        try:
+            for data, ticks in self._db.execute(query, (end_s, start_s)):
+                block = Block.unpacked(data, len(self.channels), ticks)
+                inside = slice(*block.time_s.searchsorted([start_s, end_s]))
+                tables = (block.values[:, inside], block.age_s[:, inside], block.quality[:, inside])
+                yield Block(block.time_s[inside], block.unix_s[inside], *tables)
+        except (sqlite3.Error, zlib.error, ValueError) as error:
+            raise self._damaged(error) from error
+
+    def read(self, names: Sequence[str], start_s: float, end_s: float) -> dict[str, Floats]:
+        """`time_s` on the cell's clock, and those of the channels that the run has. NaN marks a gap."""
+        positions = {channel.name: i for i, channel in enumerate(self.channels) if channel.name in names}
+        wanted = list(positions.values())
+        parts = [np.vstack([block.time_s, block.values[wanted]]) for block in self.blocks(start_s, end_s)]
+        table = np.hstack([np.empty((1 + len(wanted), 0)), *parts])
+        return dict(zip(["time_s", *positions], table, strict=True))
+
+    def samples_sha256(self) -> str:
+        """Of the stored blocks in order. The database file's own bytes change whenever it is opened."""
+        digest = hashlib.sha256()
+        try:
+            for (data,) in self._db.execute("SELECT data FROM blocks ORDER BY first_s"):
+                digest.update(data)
+        except sqlite3.Error as error:
+            raise self._damaged(error) from error
+        return digest.hexdigest()
+
+    def _damaged(self, error: Exception) -> Refusal:
+        return Refusal(f"{self._path}: the samples cannot be read ({error}). Restore the run folder from a copy")
+
+
+def _open_to_read(path: Path) -> sqlite3.Connection:
+    """SQLite wants to make a file beside a WAL database. Where it may not, a closed run opens without."""
+    for options in ("mode=ro", "immutable=1"):
+        db = sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True, isolation_level=None)
+        try:
+            db.execute("BEGIN")
+            db.execute("SELECT count(*) FROM channels").fetchone()
+            break
+        except sqlite3.OperationalError:
+            db.close()
+            log = path.with_name(f"{path.name}-wal")
+            if options != "mode=ro" or (log.exists() and log.stat().st_size):
+                raise
+    return db
