@@ -2,8 +2,7 @@
 
 import contextlib
 import getpass
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bench.config.cell import Cell
@@ -22,46 +21,42 @@ from cycles.regulation import Regulation
 from instruments.driver import LinkError
 from instruments.link import Link
 
-Watcher = Callable[[Bench], AbstractContextManager[object]]
 
+class Runner:
+    def __init__(self, cell: Cell, engine: Engine, clock: Clock) -> None:
+        self._cell, self._clock = cell, clock
+        self._links = make_links(cell)
+        self.bench = Bench(cell.settings, self._links, engine)
 
-def run_test(
-    test: Test,
-    cell: Cell,
-    engine: Engine,
-    regulation: Regulation,
-    folder: RunFolder,
-    clock: Clock,
-    watcher: Watcher = contextlib.nullcontext,
-    operator: str | None = None,
-) -> None:
-    """Raises Refusal only before anything has moved. How the run went is in its folder."""
-    links = make_links(cell)
-    bench = Bench(cell.settings, links, engine)
-    problems = [problem for needs in test.needs for problem in preflight.unmet(cell, links, needs)]
-    folder.refuse_if_taken()
-    with clock, _closing(links):
-        clock.attach(links)
+    def run(self, test: Test, regulation: Regulation, folder: RunFolder, operator: str | None = None) -> None:
+        """Raises Refusal only before anything has moved. How the run went is in its folder."""
+        bench, clock = self.bench, self._clock
+        folder.refuse_if_taken()
+        with clock, _closing(self._links):
+            self._preflight(test)
+            about = _about(test, self._cell, self._links, operator)
+            folder.create(about, bench.rig.engine, regulation, {"cell": self._cell.file.path, **test.files})
+            table = bench.channel_table
+            writer = Writer(folder.database, (channel for source in table for channel in source), durable=clock.real)
+            recorder = Recorder(writer, [len(source) for source in table], clock.writer, clock.block_s)
+            try:
+                bench.start(Job(bench.rig, folder, recorder, regulation, clock.worker), test.procedure)
+                with _in_control(self._cell, bench):
+                    clock.run(bench, finished=lambda: bench.job is None)
+            finally:
+                recorder.close().result()
+
+    def _preflight(self, test: Test) -> None:
+        cell, links, channels = self._cell, self._links, self.bench.rig.channels
+        problems = [problem for needs in test.needs for problem in preflight.unmet(cell, links, needs)]
+        self._clock.attach(links)
         problems += preflight.connect(cell, links)
-        bench.rig.channels.refresh(0.0)
-        problems += preflight.not_ready(cell, bench.rig.channels, test.needs)
-        simulated = [_is_simulated(link) for link in links]
-        if not (clock.real or problems or all(simulated)):
+        channels.refresh(0.0)
+        problems += preflight.not_ready(cell, channels, test.needs)
+        if not (self._clock.real or problems or all(map(_is_simulated, links))):
             problems.append(f"{cell.file.path}: a real cell cannot run on a rehearsal's clock. Use 'dynocell run'")
         if problems:
             raise Refusal(*dict.fromkeys(problems))
-
-        about = _about(test, cell, links, operator) | {"simulated": cell.settings.simulated or any(simulated)}
-        folder.create(about, engine, regulation, {"cell": cell.file.path, **test.files})
-        table = bench.channel_table
-        writer = Writer(folder.database, (channel for source in table for channel in source), durable=clock.real)
-        recorder = Recorder(writer, [len(source) for source in table], clock.writer, clock.block_s)
-        try:
-            bench.start(Job(bench.rig, folder, recorder, regulation, clock.worker), test.procedure)
-            with watcher(bench), _in_control(cell, bench):
-                clock.run(bench, finished=lambda: bench.job is None)
-        finally:
-            recorder.close().result()
 
 
 @contextlib.contextmanager
@@ -107,6 +102,7 @@ def _about(test: Test, cell: Cell, links: Sequence[Link], operator: str | None) 
             operator = getpass.getuser()
     return {
         "test": test.name,
+        "simulated": cell.settings.simulated or any(map(_is_simulated, links)),
         "operator": operator,
         "cell": cell.settings.name,
         "laboratory": cell.settings.laboratory.model_dump(),

@@ -44,7 +44,7 @@ def validate(
 ) -> Validation:
     """Judge a recording. With `shift_s` None the shift is automatic; with `omit` None nothing is omitted."""
     without_shift = compare(basis, recording, 0.0, omit)
-    found_s = best_shift_s(basis, recording, omit)
+    found_s = best_shift_s(basis, recording, omit or "torque")  # points that cannot be followed tell no delay
     comparison = compare(basis, recording, found_s if shift_s is None else shift_s, omit)
     if shift_s is None and verdict_of(without_shift.criteria) is Verdict.VALID != verdict_of(comparison.criteria):
         comparison = without_shift  # the shift is a permission, and must not cost a valid cycle

@@ -15,6 +15,7 @@ from bench.config.against_speed import AgainstSpeed, as_curve
 from bench.config.toml_file import FORMAT, TomlFile
 from bench.errors import Refusal
 from bench.records.curves import read_map, read_motoring, write_curve
+from bench.records.files import replacing
 from cycles.atmosphere import Aspiration, Ignition
 from cycles.engine import MappedEngine, MotoringOption
 from cycles.engine_map import MapError, TorqueCurve
@@ -109,7 +110,7 @@ class Engine:
         try:
             yield
         except MapError as error:
-            place = self.sources.get(error.curve) or self.sources.get("full_load", "The map")
+            place = self.sources.get(error.curve) or self.sources.get("full_load") or "The map"
             raise Refusal(f"{place}: {error}") from error
 
 
@@ -138,12 +139,12 @@ def read_curves(settings: EngineSettings, map_path: Path | None, motoring_path: 
 
 def write_engine(folder: Path, engine: Engine) -> Path:
     """engine.toml with its curves beside it, so that the folder stands alone."""
-    folder.mkdir(parents=True, exist_ok=True)
     keys = engine.settings.model_dump(mode="json", exclude_defaults=True, exclude={"map", "motoring"})
     for key, name, curve in (("map", "full_load.csv", engine.full_load), ("motoring", "motoring.csv", engine.motoring)):
         if curve:
-            write_curve(folder / name, curve)
+            with replacing(folder / name) as draft:
+                write_curve(draft, curve)
             keys[key] = name
-    path = folder / "engine.toml"
-    path.write_text(tomli_w.dumps({"format": FORMAT, **keys}), encoding="utf-8")
-    return path
+    with replacing(folder / "engine.toml") as draft:
+        draft.write_text(tomli_w.dumps({"format": FORMAT, **keys}), encoding="utf-8")
+    return folder / "engine.toml"

@@ -13,7 +13,7 @@ from bench.control.channels import Channels, unit_of
 from bench.control.guard import make_watches
 from bench.control.job import Job
 from bench.control.plausibility import STALL
-from bench.control.rig import Rig, Steps, Unsafe, Void
+from bench.control.rig import Activity, Rig, Steps, Unsafe, Void
 from bench.control.setpoint import EngineState
 from bench.control.stopping import stop_at_once, stop_in_order
 from bench.control.wiring import BENCH_CHANNELS
@@ -32,7 +32,7 @@ class Bench:
         self.job: Job | None = None
         self.trips: list[Alarm] = []  # latched; the first is the cause
         self.unconfirmed: list[str] = []  # what the last stop could not confirm
-        self.events: deque[Event] = deque(maxlen=1000)  # for whoever watches
+        self._events: deque[tuple[int, Event]] = deque(maxlen=1000)
         self._watches = make_watches(self.rig)
         self._procedure: Steps[None] | None = None
         self._stop: Steps[None] | None = None  # while there is one, it runs in the procedure's place
@@ -49,6 +49,10 @@ class Bench:
             units = link.driver.units
             table.append([Channel(name, units.get(name, unit_of(name)), link.name) for name in link.driver.channels])
         return table
+
+    def events_after(self, number: int) -> list[tuple[int, Event]]:
+        """The recent events, numbered from 1, for whoever watches from another thread."""
+        return [numbered for numbered in self._events.copy() if numbered[0] > number]
 
     def start(self, job: Job, procedure: Callable[[Job], Steps[None]]) -> None:
         self.job, self._procedure = job, procedure(job)
@@ -153,10 +157,10 @@ class Bench:
         self._log("end", f"The run ended: {job.outcome}", **ending)
         job.recorder.flush()
         self.job = None
-        self.rig.begin("Ready")
+        self.rig.activity = Activity("Ready", self.rig.now_s)
 
     def _log(self, kind: str, text: str, **details: Any) -> None:
         event = Event(self.rig.now_s, kind, text, details)
-        self.events.append(event)
+        self._events.append((self._events[-1][0] + 1 if self._events else 1, event))
         if self.job:
             self.job.recorder.add_event(event)

@@ -6,6 +6,7 @@ from bench.control.channels import shown
 from bench.control.rig import Rig, Steps
 from bench.control.setpoint import EngineState, HoldDemand, Mode
 from bench.control.trace import Trace
+from bench.control.wiring import ENGINE_OUTPUTS
 from cycles.omissions import MINIMUM_DEMAND_PCT
 
 REST_RPM = 10.0
@@ -19,6 +20,7 @@ def go_to_idle(rig: Rig) -> Steps[str]:
     """Returns why the load could not be released, if it could not. It is then still on."""
     controller, channels = rig.controller, rig.channels
     if controller.state is EngineState.RUNNING:
+        rig.begin("Going to idle")
         held = Trace.level(controller.dyno_rpm)
         falling_s = controller.demand_pct / _DEMAND_FALL_PCT_S
         rig.setpoint = HoldDemand(held, Trace.ramp(rig.now_s, falling_s, controller.demand_pct, 0))
@@ -46,7 +48,6 @@ def go_to_idle(rig: Rig) -> Steps[str]:
 def stop_in_order(rig: Rig, idle_s: float) -> Steps[list[str]]:
     """Ramp down, idle for that long, key off. Returns what could not be confirmed."""
     if rig.controller.state in (EngineState.RUNNING, EngineState.IDLING):
-        rig.begin("Going to idle")
         if lacks := (yield from go_to_idle(rig)):
             rig.log("warning", f"The engine was stopped under load: {lacks}")
         elif idle_s:
@@ -58,8 +59,8 @@ def stop_in_order(rig: Rig, idle_s: float) -> Steps[list[str]]:
 def stop_at_once(rig: Rig) -> Steps[list[str]]:
     """Demand and fuel are cut in this very tick. A step that fails does not hold up the next."""
     channels, began_s = rig.channels, rig.now_s
-    rig.begin("Stopping the engine")
     if rig.controller.state is not EngineState.STOPPED:
+        rig.begin("Stopping the engine")
         rig.setpoint = Mode.BRAKE
 
     def still_on(*names: str) -> str:
@@ -82,10 +83,9 @@ def stop_at_once(rig: Rig) -> Steps[list[str]]:
 
     yield from rig.wait(lambda: "" if blind() else turning(), rig.cell.stopping.rest_timeout_s, hold_s=0.3)
     rig.setpoint = Mode.OFF
-    checks = (
-        lambda: still_on("demand_pct", "ignition", "fuel_valve", "starter"),
-        turning,
-        lambda: still_on("dyno_running"),
-    )
-    yield from rig.wait(lambda: ", ".join(filter(None, (check() for check in checks))), _CONFIRM_S)
-    return [lacks for check in checks if (lacks := check())]
+
+    def unconfirmed() -> list[str]:
+        return list(filter(None, (still_on(*ENGINE_OUTPUTS), turning(), still_on("dyno_running"))))
+
+    yield from rig.wait(lambda: ", ".join(unconfirmed()), _CONFIRM_S)
+    return unconfirmed()

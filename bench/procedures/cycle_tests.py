@@ -4,7 +4,7 @@ from bench.control.job import Job
 from bench.control.rig import Steps
 from bench.evaluation.runs import summarise_attempt
 from bench.procedures.conditioning import cool_down, soak, warm_up
-from bench.procedures.engine_running import crank, follow, key_on, ramp_to, start_engine, stop_engine
+from bench.procedures.engine_running import crank, follow, idle, key_on, ramp_to, start_engine, stop_engine
 from cycles.reference import Cycle, Reference, denormalise, reference_cycle
 from cycles.schedules import WHSC_PRECONDITIONING_MODE, WHSC_RAMP_S, whsc_schedule
 
@@ -41,7 +41,7 @@ def whsc(job: Job) -> Steps[None]:
     yield from stop_engine(rig, timed=True)
     yield from soak(job, Cycle.WHSC, "whsc_soak")
     yield from crank(rig)
-    yield from rig.pause(_MODE_1_S)
+    yield from idle(rig, _MODE_1_S)
     with job.phase("whsc"):
         yield from follow(job, "whsc", "WHSC", reference)
     yield from stop_engine(rig)

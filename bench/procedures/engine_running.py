@@ -50,11 +50,10 @@ def crank(rig: Rig) -> Steps[None]:
     raise Void(f"The engine did not start in {starting.attempts} attempts. Check fuel, starter and ECU")
 
 
-def start_engine(rig: Rig, idle_s: float = 3.0) -> Steps[None]:
+def start_engine(rig: Rig) -> Steps[None]:
     yield from key_on(rig)
     yield from crank(rig)
-    rig.begin("Idling", idle_s)
-    yield from rig.pause(idle_s)
+    yield from idle(rig, 3.0)
 
 
 def stop_engine(rig: Rig, *, timed: bool = False) -> Steps[None]:
@@ -66,16 +65,16 @@ def stop_engine(rig: Rig, *, timed: bool = False) -> Steps[None]:
 def idle(rig: Rig, duration_s: float) -> Steps[None]:
     if lacks := (yield from go_to_idle(rig)):
         raise Unsafe(f"The engine does not return to idle: {lacks}. Check the throttle")
+    rig.begin("Idling", duration_s)
     yield from rig.pause(duration_s)
 
 
 def ramp_to(rig: Rig, speed_rpm: float, torque_nm: float, duration_s: float) -> Steps[None]:
-    """From the present reference, and it then stays there."""
+    """From idle or a held torque. The engine then stays there."""
     controller = rig.controller
-    from_nm = controller.torque_ref_nm if isinstance(rig.setpoint, HoldTorque | Mode) else rig.channels["torque_nm"]
     rig.setpoint = HoldTorque(
         Trace.ramp(rig.now_s, duration_s, controller.speed_ref_rpm, speed_rpm),
-        Trace.ramp(rig.now_s, duration_s, from_nm, torque_nm),
+        Trace.ramp(rig.now_s, duration_s, controller.torque_ref_nm, torque_nm),
     )
     yield from rig.pause(duration_s)
 

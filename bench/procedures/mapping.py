@@ -24,12 +24,10 @@ def map_engine(job: Job) -> Steps[None]:
     rate_rpm_s = (job.regulation["sweep.rate_min_rpm_s"] + job.regulation["sweep.rate_max_rpm_s"]) / 2
     yield from start_engine(rig)
     yield from warm_up(job)
-    rig.begin("Idling before the sweep")
     yield from idle(rig, 10.0)
     with job.phase("map"):
         yield from _sweep_up(job, rate_rpm_s)
         yield from _sweep_down(job, rate_rpm_s)
-        rig.begin("Idling after the sweep")
         yield from idle(rig, 10.0)  # an engine that died in a sweep shows it here
         try:
             rig.controller.use((yield from job.compute(_measure_and_save, job.folder.path, timeout_s=120)))

@@ -27,11 +27,19 @@ class RunFolder:
         self.database = path / "samples.sqlite"
         self._manifest, self._inputs, self._map = path / "manifest.json", path / "inputs", path / "map"
 
+    @property
+    def holds_a_run(self) -> bool:
+        return self._manifest.exists()
+
+    def protects(self, path: Path) -> bool:
+        """Whether that file is among those that the run is judged by."""
+        return any(path.resolve().is_relative_to(folder.resolve()) for folder in (self._inputs, self._map))
+
     def refuse_if_taken(self) -> None:
         try:
             if self.path.exists() and not self.path.is_dir():
                 raise Refusal(f"{self.path}: this is a file. Name a new folder with --out")
-            if self._manifest.exists():
+            if self.holds_a_run:
                 raise Refusal(f"{self.path}: this folder holds another run. Name a new folder with --out")
             if taken := [name for name in _OURS if (self.path / name).exists()]:
                 raise Refusal(f"{self.path}: the run would overwrite '{taken[0]}'. Name a new folder with --out")
@@ -99,7 +107,6 @@ class RunFolder:
     def save_result(self, result: dict[str, Any]) -> int:
         """A result that differs from the last becomes the next revision. Returns its number."""
         folder = self.path / "results"
-        folder.mkdir(exist_ok=True)
         last = max((int(path.stem) for path in folder.glob("*.json") if path.stem.isdigit()), default=0)
         if last and (folder / f"{last}.json").read_text(encoding="utf-8", errors="replace") == json_text(result):
             return last

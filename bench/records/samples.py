@@ -29,7 +29,7 @@ class Block:
 
     def packed(self) -> bytes:
         arrays = (self.time_s, self.unix_s, self.values, self.age_s, self.quality)
-        return zlib.compress(b"".join(a.astype(t).tobytes() for a, t in zip(arrays, _TYPES, strict=True)), 1)
+        return zlib.compress(b"".join(np.asarray(a, t).tobytes() for a, t in zip(arrays, _TYPES, strict=True)), 1)
 
     @classmethod
     def unpacked(cls, packed: bytes, channels: int, ticks: int) -> "Block":

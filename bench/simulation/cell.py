@@ -8,8 +8,10 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from bench.config.engine import Engine, EngineSettings
+from bench.config.engine import Engine, EngineSettings, write_engine
+from bench.errors import Refusal
 from bench.records.files import replacing
+from bench.records.text import read_text
 from cycles.engine_map import TorqueCurve
 from instruments.simulator.engine import OWN_FULL_LOAD, OWN_IDLE_RPM, EngineBuild, Points, Traits
 from instruments.simulator.plant import SPEED_RPM_PER_COUNT, Plant
@@ -32,7 +34,7 @@ class SimulatedCell:
     def __init__(self, engine: Engine, seed: int = 0, traits: Traits | None = None, extra_channels: int = 0) -> None:
         self._engine, self._extra_channels = engine, extra_channels
         build = EngineBuild(
-            engine.idle_rpm, _points(engine.mapped.full_load), engine.motoring and _points(engine.motoring)
+            engine.idle_rpm, _points(engine.mapped.full_load), _points(engine.motoring) if engine.motoring else None
         )
         plant = self.plant = Plant(build, seed, traits, extra_channels)
         devices = {"drive": plant.drive, "io": plant.coupler, "scanner": plant.scanner, "extras": plant.extras}
@@ -59,6 +61,15 @@ class SimulatedCell:
         """The engine as a bench knows it once it is mapped."""
         motoring = self._engine.motoring or TorqueCurve(*np.round(self.plant.build.motoring, 2).T)
         return replace(self.data_plate(), full_load=self._engine.full_load, motoring=motoring)
+
+    def write_files(self, folder: Path, tick_hz: float) -> tuple[Path, Path]:
+        """The engine file with its map, and then the cell file. Only a simulator's own files are replaced."""
+        cell_file = folder / "cell.toml"
+        ours = cell_file.is_file() and read_text(cell_file).startswith("# A SIMULATED cell.")
+        for name in ("cell.toml", "engine.toml", "full_load.csv", "motoring.csv"):
+            if not ours and (folder / name).exists():
+                raise Refusal(f"{folder / name}: this file would be overwritten. Name another folder with --write")
+        return write_engine(folder, self.mapped_engine()), self.write_cell_file(folder, tick_hz)
 
     def write_cell_file(self, folder: Path, tick_hz: float) -> Path:
         template = (files("bench.simulation") / "cell.toml.jinja").read_text(encoding="utf-8")

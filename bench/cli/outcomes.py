@@ -1,0 +1,97 @@
+"""What all commands share: engine options, --json, exit codes, and errors without tracebacks."""
+
+import functools
+import inspect
+import io
+import json
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Annotated, Any
+
+import typer
+
+from bench.cli.engine_options import EngineOptions
+from bench.errors import Refusal
+
+
+class Exit(IntEnum):
+    PASSED = 0
+    FAILED = 1
+    REFUSED = 2
+    UNFINISHED = 3
+
+    @classmethod
+    def of(cls, verdict: str | None) -> "Exit":
+        return {None: cls.PASSED, "valid": cls.PASSED, "not_valid": cls.FAILED}.get(verdict, cls.UNFINISHED)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a command found, for scripts and for people."""
+
+    data: dict[str, Any]
+    shown: list[Any] = field(default_factory=list)  # text, or what rich can print
+    exit: Exit = Exit.PASSED
+
+
+_JSON = inspect.Parameter(
+    "as_json",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[
+        bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")
+    ],
+)
+
+
+def command(function: Callable[..., Answer]) -> Callable[..., None]:
+    """Add --json, and spread a parameter of type EngineOptions into its options."""
+    own = inspect.signature(function).parameters
+    engine_options = inspect.signature(EngineOptions).parameters if "engine_options" in own else {}
+
+    @functools.wraps(function)
+    def run(as_json: bool, **given: Any) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")  # a console that lacks · or ° must not cost the result
+        if engine_options:
+            given["engine_options"] = EngineOptions(**{name: given.pop(name) for name in engine_options})
+        answer = _answer(function, given)
+        if as_json:
+            print(json.dumps(answer.data, allow_nan=False))
+        elif answer.shown:
+            from bench.cli.tables import show
+
+            show(answer.shown)
+        raise typer.Exit(answer.exit)
+
+    parameters = [*(p for p in own.values() if p.name != "engine_options"), *engine_options.values(), _JSON]
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def _answer(function: Callable[..., Answer], given: dict[str, Any]) -> Answer:
+    try:
+        return function(**given)
+    except Refusal as refusal:
+        problems, code = (
+            [problem.rstrip(".?") + ("?" if problem.endswith("?") else ".") for problem in refusal.problems],
+            Exit.REFUSED,
+        )
+    except KeyboardInterrupt:
+        problems, code = ["Interrupted."], Exit.UNFINISHED
+    except Exception as error:
+        if os.environ.get("DYNOCELL_DEBUG"):
+            raise
+        problems = [f"dynocell failed with {error!r}. Please report it; DYNOCELL_DEBUG=1 shows where."]
+        code = Exit.UNFINISHED
+    tell("\n".join(problems))
+    return Answer({"error": "\n".join(problems), "problems": problems}, exit=code)

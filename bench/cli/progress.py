@@ -1,0 +1,86 @@
+"""Progress on standard error, from a thread of its own: a blocked terminal must not hold up the tick."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn
+
+if TYPE_CHECKING:
+    from bench.control.bench import Bench
+
+_STYLES = {"step": "dim", "warning": "yellow", "trip": "bold red"}
+
+
+def _console() -> Console:
+    return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def clock_text(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+@contextlib.contextmanager
+def busy(text: str) -> Iterator[None]:
+    console = _console()
+    with console.status(text) if console.is_terminal else contextlib.nullcontext():
+        yield
+
+
+@contextlib.contextmanager
+def watching(bench: "Bench") -> Iterator[None]:
+    """A line for each event and, in a terminal, a bar for the step."""
+    done = threading.Event()
+    thread = threading.Thread(target=_watch, args=(bench, done), name="progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(timeout=2)
+
+
+def _watch(bench: "Bench", done: threading.Event) -> None:
+    console, seen = _console(), 0
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(24),
+        TextColumn("{task.fields[detail]}", markup=False),
+    )
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True) if console.is_terminal else Console(quiet=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    printer = bar.console if console.is_terminal else console
+    with contextlib.suppress(OSError, SystemExit), bar:  # the terminal may go away; the test goes on
+        task, last = None, False
+        while not last:
+            last = done.wait(0.2)
+            for number, event in bench.events_after(seen):
+                seen = number
+                mark = f"{event.kind.upper()}: " if event.kind in ("warning", "trip") else ""
+                line = f"{clock_text(event.time_s)}  {mark}{event.text}"
+                printer.print(line, style=_STYLES.get(event.kind), markup=False, highlight=False, soft_wrap=True)
+            if console.is_terminal and seen:
+                task = _show_step(bar, task, bench)
+
+
+def _show_step(bar: Progress, task: TaskID | None, bench: "Bench") -> TaskID:
+    rig = bench.rig
+    activity, done_s = rig.activity, rig.now_s - rig.activity.start_s
+    total_s = None if activity.end_s is None else activity.end_s - activity.start_s
+    time_text = f"{done_s:.0f} s" if total_s is None else f"{done_s:.0f}/{total_s:.0f} s"
+    values = f"{rig.channels.fresh('speed_rpm'):z5.0f} rpm {rig.channels.fresh('torque_nm'):z5.0f} N·m"
+    if task is not None:
+        bar.remove_task(task)  # a bar cannot otherwise go back to having no end
+    detail = f"{time_text}  {rig.waiting_for or values}"
+    task = bar.add_task(activity.step, total=total_s, completed=int(done_s), detail=detail)
+    bar.refresh()
+    return task

@@ -1,0 +1,27 @@
+"""From a run folder to its result, its report and the command's answer."""
+
+from dataclasses import replace
+
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.progress import busy
+from bench.cli.tables import run_summary
+from bench.evaluation.as_json import run_json
+from bench.evaluation.results import RunResult
+from bench.evaluation.runs import evaluate_run
+from bench.records.run_folder import RunFolder
+
+
+def judge(folder: RunFolder) -> tuple[RunResult, Answer]:
+    with busy("Judging the run"):
+        run = evaluate_run(folder)
+    return run, Answer({**run_json(run), "folder": str(folder.path)}, run_summary(run), Exit.of(run.verdict))
+
+
+def reported(run: RunResult, answer: Answer, folder: RunFolder) -> Answer:
+    with busy("Writing the report"):
+        from bench.reports.writing import write_run_report
+
+        path = write_run_report(run, folder.path, folder.save_result(run_json(run)))
+    lines = [f"Engine file with the new map: {folder.measured_engine}"] if folder.measured_engine else []
+    lines.append(f"Report: {path} (and report.pdf beside it)")
+    return replace(answer, data={**answer.data, "report": str(path)}, shown=[*answer.shown, *lines])

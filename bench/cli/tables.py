@@ -1,0 +1,119 @@
+"""Results for the terminal."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bench.cli.progress import clock_text
+from bench.evaluation import wording
+from bench.evaluation.results import CycleResult, RunResult
+from cycles.criterion import Criterion, Verdict
+from cycles.engine_map import CharacteristicSpeeds
+
+_COLOURS = {Verdict.VALID: "bold green", Verdict.NOT_VALID: "bold red"}
+_MARKS = {"sister rule": "†", "recalled": "‡", "laboratory": "*"}
+_LEGEND = {
+    "†": "† limit read in a sister rule, not in R49's own text",
+    "‡": "‡ limit recalled, and checked against no text",
+    "*": "* limit set by the laboratory",
+}
+
+
+def show(parts: Iterable[Any]) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    for part in parts:
+        console.print(part, soft_wrap=not isinstance(part, Table))
+
+
+def speeds_text(speeds: CharacteristicSpeeds) -> str:
+    return (
+        f"{speeds.max_power_kw:.1f} kW, {speeds.max_torque_nm:.0f} N·m; n_idle {speeds.n_idle_rpm:.0f}, "
+        f"n_lo {speeds.n_lo_rpm:.0f}, n_pref {speeds.n_pref_rpm:.0f}, n_95h {speeds.n_95h_rpm:.0f}, "
+        f"n_hi {speeds.n_hi_rpm:.0f} rpm"
+    )
+
+
+def cycle_summary(cycle: CycleResult) -> list[Any]:
+    validation = cycle.validation
+    parts: list[Any] = [Text.assemble(f"{cycle.title}: ", _verdict(cycle.verdict)), *(f"  {r}" for r in cycle.reasons)]
+    if cycle.clock_offset_s:
+        parts.append(f"By the speed signal, the cycle's second 1 is at {cycle.clock_offset_s + 1:.0f} s in the file.")
+    if validation.actual_work_kwh is None:
+        return parts
+    table = _table("Criterion", "Value", "Limit", "Used", "Result")
+    for each in validation.criteria:
+        outcome = Text(wording.OUTCOMES[each.passed], "" if each.passed else "bold red")
+        table.add_row(wording.label(each), wording.value_text(each), _limit(each), wording.share_text(each), outcome)
+    comparison = validation.comparison
+    unshifted, unomitted = (
+        wording.VERDICTS[cycle.verdict_with(other)]
+        for other in (validation.without_shift, validation.without_omissions)
+    )
+    omitted = sum(int(omission.points.sum()) for omission in comparison.omissions)
+    return [
+        *parts,
+        table,
+        f"Work {validation.actual_work_kwh:.3f} kWh, against {validation.reference_work_kwh:.3f} kWh for the reference.",
+        f"Shift {comparison.shift_s:g} s; without it: {unshifted}.",
+        f"{omitted} points omitted; with none: {unomitted}.",
+        *_legend(validation.criteria),
+    ]
+
+
+def run_summary(run: RunResult) -> list[Any]:
+    kind = "SIMULATED run" if run.simulated else "Run"
+    parts: list[Any] = ["", Text(f"{kind} {run.outcome} after {clock_text(run.duration_s)}", "bold")]
+    parts += [run.reason] if run.reason else []
+    if run.map and run.map.measured and run.map.speeds:
+        parts.append(f"Map: {speeds_text(run.map.speeds)}")
+        parts += [wording.sentence(each) for each in run.map.criteria if not each.passed]
+    if run.cycles:
+        table = _table("Cycle", "Verdict", "Work, kWh", "Tightest criterion", "Used")
+        for cycle in run.cycles:
+            tightest, work_kwh = cycle.tightest, cycle.validation.actual_work_kwh
+            table.add_row(
+                cycle.title + ("" if cycle.counts else " (repeated)"),
+                _verdict(cycle.verdict),
+                "–" if work_kwh is None else f"{work_kwh:.3f}",
+                f"{wording.label(tightest)} {_MARKS.get(tightest.known, '')}" if tightest else "–",
+                wording.share_text(tightest) if tightest else "–",
+            )
+        parts += [table, *_legend(cycle.tightest for cycle in run.cycles if cycle.tightest)]
+    for cycle in run.cycles:
+        parts += [f"{cycle.title}: {reason}" for reason in cycle.reasons if reason != run.reason]
+        parts += [
+            f"{cycle.title}, warning: {wording.sentence(each)}" for each in cycle.advisory if each.passed is False
+        ]
+    for schedule in run.schedules:
+        if schedule.actual_work_kwh is None:
+            parts.append("Schedule: its record has gaps, so it has no work.")
+        else:
+            parts.append(
+                f"Schedule: {schedule.actual_work_kwh:.3f} kWh against {schedule.reference_work_kwh:.3f} kWh; "
+                f"RMS error {schedule.speed_rms_rpm:.1f} rpm and {schedule.torque_rms_nm:.1f} N·m."
+            )
+    return parts
+
+
+def _table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right" if heading in ("Value", "Used", "Work, kWh") else "left")
+    return table
+
+
+def _verdict(verdict: Verdict) -> Text:
+    return Text(wording.VERDICTS[verdict], _COLOURS.get(verdict, "bold yellow"))
+
+
+def _limit(criterion: Criterion) -> str:
+    return f"{wording.limit_text(criterion)} {_MARKS.get(criterion.known, '')}"
+
+
+def _legend(criteria: Iterable[Criterion]) -> list[Text]:
+    marks = {_MARKS.get(criterion.known) for criterion in criteria}
+    return [Text(text, "dim") for mark, text in _LEGEND.items() if mark in marks]
