@@ -1,0 +1,153 @@
+"""The sections of each kind of report, in their order."""
+
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from bench.evaluation import wording
+from bench.evaluation.results import CycleResult, MapResult, RunResult, ScheduleResult
+from bench.records.outcome import Outcome
+from bench.reports import identity, summary
+from bench.reports.criteria import is_judged
+from bench.reports.cycle import cycle_plots, cycle_results
+from bench.reports.document import Block, Document, Facts, Heading, Paragraph
+from bench.reports.engine_map import map_figures
+from bench.reports.phrases import clock_text, shortened, stated
+from bench.reports.procedure import procedure_evidence
+from bench.reports.schedule import schedule_plots, schedule_results
+from cycles.regulation import Regulation
+
+_TESTS = {"map": "engine map", "whtc": "WHTC", "whsc": "WHSC", "schedule": "own schedule"}
+_NOT_SEEN = "the procedure (start temperatures, soak) was not seen"
+
+
+def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
+    manifest, engine, roomy = run.manifest, run.engine_details, any(map(is_judged, run.cycles))
+    tests = ", ".join(_TESTS.get(name, name) for name in stated(manifest.get("test")).split(", "))
+    method = "The user's own schedule, which is no test of the regulation" if tests == "own schedule" else None
+    revision_text = str(revision) + (f", which replaces revision {revision - 1}" if revision > 1 else "")
+    about = (
+        ("Engine", stated(engine.get("name"))),
+        ("Laboratory", stated(manifest.get("laboratory", {}).get("name"))),
+        ("Serial number", stated(engine.get("serial"))),
+        ("Customer", stated(engine.get("customer"))),
+        ("Test started", identity.date_text(manifest.get("started"))),
+        ("Revision", revision_text),
+    )
+    record = (
+        ("Run", f"{manifest['id']}, lasting {clock_text(run.duration_s)} (h:min:s) on the cell's clock"),
+        ("Result", f"results/{revision}.json: revision {revision_text}"),
+        ("Recorded with", f"dynocell {stated(manifest.get('software'))}"),
+    )
+    blocks = (
+        _about(about),
+        summary.run_banner(run),
+        *summary.warnings(run.cycles, run.regulation),
+        *summary.overview(run.cycles),
+        *schedule_results(run.schedules),
+        *_results_and_plots(run.cycles, run.schedules, run.map, run.regulation),
+        *_section("Procedure evidence", procedure_evidence(run), new_page=roomy),
+        Heading("Identity and authorisation", new_page=True),
+        *identity.parties(manifest, engine),
+        *identity.devices(manifest),
+        *identity.statements(method or f"{identity.R49}: {tests}", _deviations(run)),
+        *identity.traceability(record, run.hashes, f"dynocell report {_argument(folder_name)}"),
+        *identity.authorisation(),
+    )
+    return Document(
+        "Engine test report",
+        method or f"{identity.R49}: {tests}",
+        f"Run {manifest['id']}, revision {revision}",
+        "SIMULATED" if run.simulated else "",
+        "A simulated cell: this is no evidence about a real engine" if run.simulated else "",
+        blocks,
+    )
+
+
+def file_document(cycle: CycleResult, engine: identity.Details, hashes: Mapping[str, str], command: str) -> Document:
+    basis = cycle.validation.basis
+    name, digest = next(iter(hashes.items()), (None, None))
+    about = (
+        ("Engine", stated(engine.get("name"))),
+        ("Recording", stated(name)),
+        ("Serial number", stated(engine.get("serial"))),
+        ("Customer", stated(engine.get("customer"))),
+    )
+    deviations = (f"The recording was made on another bed, and {_NOT_SEEN}", *_overridden(basis.regulation))
+    blocks = (
+        _about(about),
+        summary.file_banner(cycle),
+        Paragraph(f"This recording is from another bed. Only work and regression are judged: {_NOT_SEEN}.", "warning"),
+        *summary.warnings((cycle,), basis.regulation),
+        *summary.overview((cycle,)),
+        *_results_and_plots((cycle,), (), MapResult(basis.engine, basis.speeds, measured=False), basis.regulation),
+        Heading("Identity and authorisation", new_page=True),
+        *identity.parties({}, engine),
+        *identity.devices({}),
+        *identity.statements(f"{identity.R49}, 7.8.6 and 7.8.7: validation of a recorded {cycle.title}", deviations),
+        *identity.traceability((), hashes, command),
+        *identity.authorisation(),
+    )
+    return Document(
+        "Cycle validation report",
+        f"{identity.R49}: {cycle.title}",
+        f"Recording with SHA-256 {digest[:16]}…" if digest else "Recording not identified",
+        "IMPORTED",
+        f"From another bed: {_NOT_SEEN}",
+        blocks,
+    )
+
+
+def _about(rows: Iterable[tuple[str, str]]) -> Facts:
+    return Facts(tuple((key, shortened(value, 90)) for key, value in rows), columns=2)
+
+
+def _section(title: str, blocks: Iterable[Block], *, new_page: bool) -> tuple[Block, ...]:
+    content = tuple(blocks)
+    return (Heading(title, new_page=new_page), *content) if content else ()
+
+
+def _results_and_plots(
+    cycles: Sequence[CycleResult],
+    schedules: Sequence[ScheduleResult],
+    engine_map: MapResult | None,
+    regulation: Regulation,
+) -> Iterator[Block]:
+    """A judged cycle fills its pages. Anything less runs on, so as to leave no page nearly empty."""
+    results: list[Block] = []
+    plots: list[Block] = []
+    for cycle in cycles:
+        results += cycle_results(cycle, new_page=bool(results) and is_judged(cycle))
+        plots += cycle_plots(cycle, new_page=False)
+    for schedule in schedules:
+        plots += schedule_plots(schedule)
+    if engine_map:
+        plots += map_figures(engine_map, regulation, new_page=False)
+    yield from _section("Cycle validation", results, new_page=any(map(is_judged, cycles)))
+    yield from _section("Plots", plots, new_page=False)
+
+
+def _overridden(regulation: Regulation) -> list[str]:
+    return [f"Overridden by the laboratory: {text}" for text in summary.overrides(regulation)]
+
+
+def _deviations(run: RunResult) -> list[str]:
+    found = _overridden(run.regulation)
+    if run.simulated:
+        found.append("The cell was simulated")
+    if run.outcome is not Outcome.COMPLETED:
+        found.append(summary.ENDINGS[run.outcome])
+    for cycle in run.cycles:
+        if not cycle.counts:
+            found.append(f"{cycle.title} was repeated")
+        found += [f"{cycle.title}: {wording.sentence(c)}" for c in cycle.procedure if not c.passed]
+    found += [f"Map: {wording.sentence(c)}" for c in (run.map.criteria if run.map else ()) if not c.passed]
+    return found + summary.advisories(run.cycles)
+
+
+def _argument(name: str) -> str:
+    """Double quotes where they are enough, since Windows knows no others."""
+    name = f"./{name}" if name.startswith("-") else name
+    if re.fullmatch(r"[\w./+-]+", name):
+        return name
+    return shlex.quote(name) if re.search(r'["$`\\!]', name) else f'"{name}"'

@@ -1,0 +1,86 @@
+"""Criteria and verdicts as cells and tables."""
+
+from collections.abc import Iterable
+
+from bench.evaluation import wording
+from bench.evaluation.results import CycleResult
+from bench.reports.document import Cell, Column, Paragraph, Row, Table, Tone
+from bench.reports.phrases import celsius_text
+from cycles.criterion import Criterion, Verdict
+
+TONES: dict[Verdict, Tone] = {
+    Verdict.VALID: "pass",
+    Verdict.NOT_VALID: "fail",
+    Verdict.INCOMPLETE: "warning",
+    Verdict.VOID: "warning",
+}
+_KNOWN = {
+    "R49": "read in a UN document that amends R49",
+    "checked": "read in a source that restates or implements R49",
+    "sister rule": "read in a rule for other engines; that R49 says the same is recalled",
+    "recalled": "from memory, checked against no text",
+    "laboratory": "set by the laboratory",
+}
+_COLUMNS = (
+    Column("Criterion", 27),
+    Column("Value", 21, "right"),
+    Column("Limit", 24, "right"),
+    Column("Margin", 19, "right"),
+    Column("Tolerance used", 27),
+    Column("Result", 18),
+    Column("Paragraph", 22),
+    Column("Known", 17),
+)
+
+
+def is_judged(cycle: CycleResult) -> bool:
+    return cycle.verdict in (Verdict.VALID, Verdict.NOT_VALID)
+
+
+def verdict_cell(verdict: Verdict) -> Cell:
+    return Cell(wording.VERDICTS[verdict], TONES[verdict])
+
+
+def share_cell(criterion: Criterion, failing: Tone = "fail") -> Cell:
+    return Cell(wording.share_text(criterion), failing if criterion.passed is False else "plain", criterion.share_used)
+
+
+def criterion_row(
+    criterion: Criterion, *, judged: bool = True, advisory: bool = False, opens_group: bool = False
+) -> Row:
+    """Without `judged` there is a value, but nothing that could be taken for a pass."""
+    value = wording.value_text(criterion)
+    if criterion.unit == "K" and criterion.value is not None:
+        value += f"\n{celsius_text(criterion.value)}"
+    if criterion.passed is None:
+        outcome = (Cell("–"), Cell("–"), Cell(wording.OUTCOMES[None], "muted"))
+    elif advisory and not criterion.passed:
+        outcome = (Cell(wording.margin_text(criterion)), share_cell(criterion, "warning"), Cell("WARNING", "warning"))
+    elif judged:
+        result = Cell(wording.OUTCOMES[criterion.passed], "pass" if criterion.passed else "fail")
+        outcome = (Cell(wording.margin_text(criterion)), share_cell(criterion), result)
+    else:
+        outcome = (Cell("–"), Cell("–"), Cell("not judged", "muted"))
+    return Row.of(
+        wording.label(criterion) + (" (advisory)" if advisory else ""),
+        value,
+        wording.limit_text(criterion),
+        *outcome,
+        Cell(criterion.paragraph, "muted"),
+        Cell(criterion.known, "muted"),
+        opens_group=opens_group,
+    )
+
+
+def criteria_table(rows: Iterable[Row]) -> Table:
+    return Table(_COLUMNS, tuple(rows))
+
+
+def opens_quantity(criterion: Criterion) -> bool:
+    return criterion.name.endswith(".slope")
+
+
+def legend(criteria: Iterable[Criterion]) -> Paragraph:
+    marks = {criterion.known for criterion in criteria}
+    meanings = " ".join(f"“{mark}”: {meaning}." for mark, meaning in _KNOWN.items() if mark in marks)
+    return Paragraph(f"How the limit is known. {meanings}", "muted")

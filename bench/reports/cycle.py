@@ -1,0 +1,157 @@
+"""One attempt at a cycle: its criteria, what was done to its data, and its plots."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bench.evaluation import wording
+from bench.evaluation.results import CycleResult
+from bench.reports import plots, traces
+from bench.reports.criteria import criteria_table, criterion_row, is_judged, legend, opens_quantity, verdict_cell
+from bench.reports.document import Block, Cell, Column, Facts, Heading, Paragraph, Plot, Row, Table
+from bench.reports.engine_map import auxiliaries_text, motoring_text
+from bench.reports.phrases import as_sentence, first_few, quantity_text
+from bench.reports.summary import NO_REASON
+from bench.reports.tables import table_name
+from cycles.comparison import Comparison
+from cycles.criterion import Criterion, Verdict
+from cycles.reference import Cycle
+from cycles.signal import Gap
+
+_RULES = {
+    "idle": "Idle point",
+    "motoring": "Motoring point",
+    "minimum_demand": "Minimum operator demand",
+    "maximum_demand": "Maximum operator demand",
+}
+
+
+def cycle_results(cycle: CycleResult, *, new_page: bool) -> Iterator[Block]:
+    validation, judged = cycle.validation, is_judged(cycle)
+    yield _heading(cycle, new_page)
+    if not cycle.counts:
+        yield Paragraph("This attempt was repeated, and does not count.", "strong")
+    if not judged:
+        reasons = " ".join(as_sentence(reason or NO_REASON) for reason in cycle.reasons)
+        yield Paragraph(f"Not judged. {reasons}", "warning")
+    elif unmet := [wording.sentence(criterion) for criterion in cycle.procedure if not criterion.passed]:
+        yield Paragraph(" ".join(map(as_sentence, unmet)), "fail")
+    if not _has_samples(cycle):
+        return
+    if not judged:
+        yield Paragraph("The values are of the samples that there are, and for information only.", "muted")
+    yield criteria_table(criterion_row(c, judged=judged, opens_group=opens_quantity(c)) for c in validation.criteria)
+    yield legend(validation.criteria)
+    basis = validation.basis
+    reference, actual = (
+        quantity_text(work_kwh, "kWh", 3) for work_kwh in (validation.reference_work_kwh, validation.actual_work_kwh)
+    )
+    yield Facts(
+        (
+            ("Cycle work", f"Reference {reference}, actual {'not evaluated' if actual == '–' else actual}"),
+            ("Motoring torque", motoring_text(basis.engine, basis.regulation, basis.cycle)),
+            ("Auxiliaries", auxiliaries_text(basis.engine)),
+        )
+    )
+    yield Heading("What was done to the data", 3)
+    yield _treatment(cycle)
+    if judged:
+        yield _alternatives(cycle)
+
+
+def cycle_plots(cycle: CycleResult, *, new_page: bool) -> Iterator[Block]:
+    if not _has_samples(cycle):
+        return
+    validation = cycle.validation
+    strip_s = 600 if validation.basis.cycle is Cycle.WHTC else 640
+    yield _heading(cycle, new_page)
+    yield Plot(
+        traces.traces_svg(validation.basis.reference, validation.recording, strip_s),
+        f"{cycle.title}: reference and actual values as recorded, without the time shift. {traces.GAPS_NOTE}",
+    )
+    pairs = validation.comparison.pairs
+    if cycle.verdict is not Verdict.VOID and all(pair.regression for pair in pairs.values()):
+        title = cycle.title + ("" if is_judged(cycle) else " (not judged)")
+        yield Plot(plots.scatter_svg(pairs), f"{title}: actual against reference values, as regressed.")
+        yield Plot(
+            plots.residuals_svg(validation.basis.reference.time_s, validation.comparison),
+            f"{title}: residuals, the actual value less the regression line. "
+            "The limit applies to the SEE, not to single points.",
+        )
+        yield Plot(
+            plots.map_svg(validation.basis.engine, validation.basis.speeds, validation.basis.reference),
+            f"{title}: the reference points on the engine map.",
+        )
+
+
+def _heading(cycle: CycleResult, new_page: bool) -> Heading:
+    mark = verdict_cell(cycle.verdict)
+    return Heading(cycle.title, 2, new_page, mark if cycle.counts else Cell(f"{mark.text}, does not count", "muted"))
+
+
+def _has_samples(cycle: CycleResult) -> bool:
+    return any(np.isfinite(pair.actual).any() for pair in cycle.validation.without_shift.pairs.values())
+
+
+def _treatment(cycle: CycleResult) -> Facts:
+    validation = cycle.validation
+    shift_s, recording = validation.comparison.shift_s, validation.recording
+    shift = (
+        f"{shift_s:+g} s: the actual signals {'lag' if shift_s > 0 else 'lead'}. "
+        "Speed and torque are moved together; work is not shifted."
+    )
+    rows = [("Time shift", shift if shift_s else "None")]
+    if cycle.clock_offset_s:
+        start = f"Found from the speed signal: the file's time less the cycle's is {cycle.clock_offset_s:.10g} s."
+        rows.append(("Start of the cycle", start))
+    period_s = max(recording.speed_rpm.period_s, recording.torque_nm.period_s)
+    rate = f"Recorded at {1 / period_s:.3g} Hz. " if np.isfinite(period_s) else ""
+    gaps = [f"{name.capitalize()}: {_gaps_text(found)}." for name, found in validation.gaps.items() if found]
+    points = ", ".join(f"{name} {pair.used.sum()}" for name, pair in validation.comparison.pairs.items())
+    rows += [
+        ("Resampling", f"{rate}No filter. Linear interpolation at the reference seconds."),
+        ("Gaps", "\n".join(gaps) or "None between the first sample and the last"),
+        ("Omitted points", _omissions_text(validation.comparison)),
+        ("Points regressed", f"Of {len(validation.basis.reference.time_s)}: {points}. See {table_name(cycle)}."),
+    ]
+    return Facts(tuple(rows))
+
+
+def _gaps_text(gaps: list[Gap]) -> str:
+    each = (
+        f"{gap.missing_s:.2f} s after second {gap.start_s:.1f} ({'bridged' if gap.bridged else 'NOT bridged'})"
+        for gap in sorted(gaps, key=lambda gap: -gap.missing_s)
+    )
+    total = f"{sum(gap.missing_s for gap in gaps):.2f} s in all: " if len(gaps) > 1 else ""
+    return total + ", ".join(first_few(each, 2, "gaps"))
+
+
+def _omissions_text(comparison: Comparison) -> str:
+    if not comparison.omissions:
+        return "None: omissions were switched off."
+    lines = [
+        f"{_RULES[omission.rule]}: {omission.points.sum()}, from {' and '.join(omission.quantities)}"
+        for omission in comparison.omissions
+    ]
+    if comparison.demand_pct is None:
+        lines.append("Operator demand was not recorded, so the two rules that rest on it were not applied.")
+    return "\n".join((*lines, "These rules (7.8.7, Table 4) are from a sister rule. Work omits nothing."))
+
+
+def _alternatives(cycle: CycleResult) -> Table:
+    def cell(criterion: Criterion) -> Cell:
+        text = wording.value_text(criterion)
+        return Cell(f"FAIL {text}", "fail") if criterion.passed is False else Cell(text)
+
+    validation, rows = cycle.validation, []
+    for title, other in (
+        ("Without omissions", validation.without_omissions),
+        ("Without the shift", validation.without_shift),
+    ):
+        lead = (Cell(title, "strong"), Cell(f"would be {wording.VERDICTS[cycle.verdict_with(other)]}"), Cell(""))
+        for first, (name, pair) in zip(lead, other.pairs.items(), strict=True):
+            values = (cell(criterion) for criterion in other.criteria if criterion.name.startswith(f"{name}."))
+            rows.append(Row.of(first, name.capitalize(), str(pair.used.sum()), *values, opens_group=first is lead[0]))
+    figures = (("Points", 13), ("Slope", 24), ("Intercept", 32), ("r²", 24), ("SEE", 32))
+    columns = (Column("For comparison", 37), Column("", 15), *(Column(*figure, "right") for figure in figures))
+    return Table(columns, tuple(rows))

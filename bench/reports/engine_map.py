@@ -1,0 +1,92 @@
+"""The engine map: its curves, its characteristic speeds, and the options that shape the reference."""
+
+from collections.abc import Iterator
+
+from bench.evaluation.results import MapResult
+from bench.reports import plots
+from bench.reports.criteria import criteria_table, criterion_row, legend
+from bench.reports.document import Block, Column, Facts, Heading, Paragraph, Plot, Row, Table
+from bench.reports.phrases import NOT_STATED, celsius_text
+from cycles.engine import MappedEngine, MotoringOption
+from cycles.engine_map import TorqueCurve
+from cycles.reference import Cycle
+from cycles.regulation import Regulation
+
+_UNITS = {"k": "K", "kpa": "kPa", "pct": "%", "rpm": "rpm", "nm": "N·m", "kw": "kW"}
+
+
+def map_figures(result: MapResult, regulation: Regulation, *, new_page: bool) -> Iterator[Block]:
+    engine, speeds = result.engine, result.speeds
+    origin = "measured in this run" if result.measured else "as given; it was not measured here"
+    yield Heading("Engine map", 2, new_page)
+    yield Plot(plots.map_svg(engine, speeds), f"The engine map, {origin}.")
+    if speeds is None:
+        yield Paragraph("This map gives no characteristic speeds, so no WHTC or WHSC can be built on it.", "warning")
+        return
+    yield Facts(
+        (
+            ("Maximum power", f"{speeds.max_power_kw:.1f} kW at {speeds.n_max_power_rpm:.0f} rpm"),
+            ("Maximum torque", f"{speeds.max_torque_nm:.1f} N·m"),
+            ("n_idle (declared)", f"{speeds.n_idle_rpm:.1f} rpm"),
+            ("n_lo", f"{speeds.n_lo_rpm:.1f} rpm"),
+            ("n_pref", f"{speeds.n_pref_rpm:.1f} rpm"),
+            ("n_95h", f"{speeds.n_95h_rpm:.1f} rpm"),
+            ("n_hi", f"{speeds.n_hi_rpm:.1f} rpm"),
+            ("n_100", f"{speeds.n_100_rpm:.1f} rpm (maximum test speed)"),
+        ),
+        columns=2,
+    )
+    if engine.steep_governor:
+        factor = regulation.figures["steep_governor.speed_factor"]
+        yield Paragraph(
+            f"A steep governor was declared: n_95h and n_hi are both {factor.value:g} times the speed of maximum "
+            f"power ({factor.paragraph}). This rule is recalled, and was checked against no text.",
+            "warning",
+        )
+
+
+def map_evidence(result: MapResult) -> Iterator[Block]:
+    if result.criteria:
+        yield Heading("Mapping sweeps", 2)
+        yield criteria_table(map(criterion_row, result.criteria))
+        yield legend(result.criteria)
+    if result.at_rated_power:
+        columns = (Column("At rated power", 2), Column("Measured", 2, "right"), Column("Declared", 2, "right"))
+        yield Table(columns, tuple(_condition_row(*condition) for condition in result.at_rated_power))
+
+
+def motoring_text(engine: MappedEngine, regulation: Regulation, cycle: Cycle) -> str:
+    if cycle is Cycle.WHSC:
+        return "Not used: the WHSC has no motoring points"
+    return {
+        MotoringOption.PERCENT: f"7.4.7 (a), from a sister rule: −{regulation['motoring.full_load_pct']:g} % of "
+        "full-load torque",
+        MotoringOption.CURVE: "7.4.7 (b): the motoring curve",
+        MotoringOption.LINE: "7.4.7 (c), from a sister rule: a straight line from idle to n_hi",
+    }[engine.motoring_option]
+
+
+def auxiliaries_text(engine: MappedEngine) -> str:
+    curves = {"To be fitted, but absent": engine.aux_missing, "To be removed, but present": engine.aux_extra}
+    parts = [f"{title}: {_curve_text(curve)}" for title, curve in curves.items() if curve.torque_nm.any()]
+    return "\n".join(parts) or "None declared, so no correction (6.3.5)"
+
+
+def _curve_text(curve: TorqueCurve) -> str:
+    if len(curve.speed_rpm) == 1:
+        return f"{curve.torque_nm[0]:g} N·m"
+    return ", ".join(f"{nm:g} N·m at {rpm:g} rpm" for rpm, nm in zip(curve.speed_rpm, curve.torque_nm, strict=True))
+
+
+def _condition_row(channel: str, measured: float | None, declared: float | None) -> Row:
+    stem, _, suffix = channel.rpartition("_")
+    unit = _UNITS.get(suffix, "") if stem else ""
+
+    def text(value: float) -> str:
+        return f"{value:z.2f} {unit}".strip() + (f" ({celsius_text(value)})" if unit == "K" else "")
+
+    return Row.of(
+        stem.replace("_", " ").capitalize() if unit else channel,
+        "not recorded" if measured is None else text(measured),
+        NOT_STATED if declared is None else text(declared),
+    )

@@ -1,0 +1,21 @@
+"""A document as one HTML file that needs nothing else."""
+
+import base64
+from importlib.resources import files
+
+import jinja2
+
+from bench.reports.document import Document, as_data
+
+
+def render_html(document: Document) -> str:
+    templates = files("bench.reports") / "templates"
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (templates / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
+    return environment.get_template("report.html.jinja").render(as_data(document))

@@ -1,0 +1,98 @@
+"""Who tested what, how, and with which files: the contents that ISO/IEC 17025, 7.8.2.1, asks of a report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from bench import __version__
+from bench.reports.document import Block, Cell, Column, Facts, Heading, Paragraph, Row, Signature, Table
+from bench.reports.phrases import as_sentence, stated
+
+Details = Mapping[str, Any]
+R49 = "UN Regulation No. 49, Annex 4"
+
+
+def date_text(iso: str | None) -> str:
+    return stated(iso).replace("T", " ").replace("+", " UTC+") if iso else stated(None)
+
+
+def parties(manifest: Details, engine: Details) -> Iterator[Block]:
+    """`manifest` is empty for a recording from another bed."""
+    laboratory = manifest.get("laboratory", {})
+    yield Heading("Laboratory and customer", 2)
+    yield Facts(
+        (
+            ("Laboratory", stated(laboratory.get("name"))),
+            ("Place", stated(laboratory.get("place"))),
+            ("Test cell", stated(manifest.get("cell"))),
+            ("Operator", stated(manifest.get("operator"))),
+            ("Customer", stated(engine.get("customer"))),
+            ("Item received", stated(None)),
+            ("Test started", date_text(manifest.get("started"))),
+            ("Report issued", date_text(datetime.now().astimezone().isoformat(timespec="seconds"))),
+        ),
+        columns=2,
+    )
+    yield Heading("Item tested", 2)
+    yield Facts(
+        (
+            ("Engine", stated(engine.get("name"))),
+            ("Serial number", stated(engine.get("serial"))),
+            ("ECU calibration", stated(engine.get("ecu_calibration"))),
+            ("Fuel", stated(engine.get("fuel"))),
+            ("Declared power", stated(engine.get("rated_power_kw"), "kW")),
+            ("Declared torque", stated(engine.get("peak_torque_nm"), "N·m")),
+            ("Declared idle", stated(engine.get("idle_rpm"), "rpm")),
+            ("Declared high idle", stated(engine.get("max_speed_rpm"), "rpm")),
+        ),
+        columns=2,
+    )
+
+
+def devices(manifest: Details) -> Iterator[Block]:
+    yield Heading("Devices", 2)
+    if not manifest.get("devices"):
+        yield Paragraph("The devices, their serial numbers and their calibration dates are not stated.")
+        return
+    yield Table(
+        (
+            Column("Device", 32),
+            Column("Identity, as it answered", 80),
+            Column("Serial number", 38),
+            Column("Calibrated", 27),
+        ),
+        tuple(
+            Row.of(name, *(stated(device.get(key)) for key in ("identity", "serial", "calibrated")))
+            for name, device in manifest["devices"].items()
+        ),
+    )
+    yield Paragraph("The drivers are written from the manual, tested against a simulator.", "muted")
+
+
+def statements(method: str, deviations: Sequence[str]) -> Iterator[Block]:
+    yield Heading("Method and statements", 2)
+    yield Facts(
+        (
+            ("Method", method),
+            (
+                "Decision rule",
+                "Simple acceptance. Limits are inclusive, and values are compared unrounded. "
+                "Measurement uncertainty was not evaluated.",
+            ),
+            ("Deviations", "\n".join(map(as_sentence, deviations)) or "None was found in the record."),
+            ("Scope", "This report relates only to the item tested. dynocell is not approved by any authority."),
+        )
+    )
+
+
+def traceability(facts: Sequence[tuple[str, str]], hashes: Mapping[str, str], command: str) -> Iterator[Block]:
+    yield Heading("Traceability", 2)
+    yield Facts((*facts, ("Evaluated with", f"dynocell {__version__}"), ("To recompute", command)))
+    if hashes:
+        rows = tuple(Row.of(name, Cell(digest, "code")) for name, digest in hashes.items())
+        yield Table((Column("Content", 67), Column("SHA-256", 110)), rows)
+
+
+def authorisation() -> Iterator[Block]:
+    yield Heading("Authorisation", 2)
+    yield Signature(("Authorised by (name and function)", "Date", "Signature"))

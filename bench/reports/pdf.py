@@ -1,0 +1,19 @@
+"""A document as an A4 PDF. It reaches the template as JSON, so no text of it is ever read as markup."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+
+import matplotlib
+import typst
+
+from bench.reports.document import Document, as_data
+
+
+def render_pdf(document: Document) -> bytes:
+    return typst.compile(
+        (files("bench.reports") / "templates" / "report.typ").read_bytes(),
+        font_paths=[str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")],
+        ignore_system_fonts=True,
+        sys_inputs={"document": json.dumps(as_data(document), ensure_ascii=False)},
+    )

@@ -1,0 +1,102 @@
+"""The regression's scatter and residuals, and the engine map."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bench.reports.drawing import BLUE, GREY, INK, LEFT_MM, ORANGE, Sheet, house_style
+from cycles.arrays import Flags, Floats
+from cycles.comparison import UNITS, Comparison, Pairs
+from cycles.engine import MappedEngine
+from cycles.engine_map import CharacteristicSpeeds, power_kw
+from cycles.reference import Reference
+
+_LABELS_APART = 0.075  # of the speed axis
+
+
+def scatter_svg(pairs: dict[str, Pairs]) -> str:
+    with house_style():
+        sheet = Sheet(66)
+        for column, (name, pair) in enumerate(pairs.items()):
+            axes = sheet.axes(11, 44, f"Actual, {UNITS[name]}", LEFT_MM + 58.5 * column, 43)
+            entries = _points(axes, pair.reference, pair.actual, pair.used)
+            ends = np.array([pair.reference.min(), pair.reference.max()])
+            if fit := pair.regression:
+                (entries["Regression line"],) = axes.plot(ends, fit.intercept + fit.slope * ends, color=INK, lw=0.7)
+            (entries["Actual = reference"],) = axes.plot(ends, ends, color=GREY, lw=0.6, dashes=(4, 3))
+            axes.set(title=name.capitalize(), xlabel=f"Reference, {UNITS[name]}")
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        sheet.legend(entries, marker_scale=2)
+        return sheet.svg()
+
+
+def residuals_svg(time_s: Floats, comparison: Comparison) -> str:
+    limits = {criterion.name: criterion.upper or 0.0 for criterion in comparison.criteria}
+    with house_style():
+        sheet = Sheet(85)
+        for row, (name, pair) in enumerate(comparison.pairs.items()):
+            axes = sheet.axes(6 + 23.5 * row, 21.5, f"{name.capitalize()}, {UNITS[name]}")
+            fit = pair.regression
+            line = fit.intercept + fit.slope * pair.reference if fit else np.nan
+            entries = _points(axes, time_s, pair.actual - line, pair.used)
+            for sign in (-1, 1):
+                entries["± SEE limit"] = axes.axhline(sign * limits[f"{name}.see"], color=INK, lw=0.6, dashes=(4, 3))
+            axes.set_xlim(0, time_s[-1])
+            axes.margins(y=0.1)
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axes.tick_params(labelbottom=name == "power")
+        axes.set_xlabel("Time, s")
+        sheet.legend(entries, marker_scale=2)
+        return sheet.svg()
+
+
+def map_svg(engine: MappedEngine, speeds: CharacteristicSpeeds | None, reference: Reference | None = None) -> str:
+    """With a cycle's reference points, or else with power on an axis of its own."""
+    curve = engine.full_load
+    with house_style():
+        sheet = Sheet(72 if reference else 128)
+        axes = lowest = sheet.axes(11, 51 if reference else 64, "Torque, N·m")
+        entries: dict[str, Artist] = {}
+        (entries["Full-load torque"],) = axes.plot(curve.speed_rpm, curve.torque_nm, color=INK, lw=1.2)
+        if motoring := engine.motoring:
+            (entries["Motoring torque"],) = axes.plot(motoring.speed_rpm, motoring.torque_nm, color=INK, dashes=(4, 2))
+        axes.axhline(0, color=GREY, lw=0.5)
+        if reference:
+            entries["Reference points"] = _dots(axes, reference.speed_rpm, reference.torque_nm, size_pt=2.6)
+        else:
+            lowest = sheet.axes(77, 41, "Power, kW")
+            speed_rpm = np.union1d(curve.speed_rpm, np.linspace(curve.speed_rpm[0], curve.speed_rpm[-1], 300))
+            power = power_kw(speed_rpm, curve.at(speed_rpm))
+            (entries["Full-load power"],) = lowest.plot(speed_rpm, power, color=BLUE, lw=1.2)
+            lowest.set_xlim(axes.get_xlim())
+            axes.tick_params(labelbottom=False)
+        lowest.set_xlabel("Speed, rpm")
+        if speeds:
+            _mark_speeds(axes, lowest, speeds)
+        sheet.legend(entries)
+        return sheet.svg()
+
+
+def _dots(axes: Axes, x: Floats, y: Floats, size_pt: float = 1.8) -> Artist:
+    # As vectors, thousands of markers would make the files large and slow to scroll.
+    return axes.plot(x, y, "o", color=BLUE, markersize=size_pt, markeredgewidth=0, alpha=0.7, rasterized=True)[0]
+
+
+def _points(axes: Axes, x: Floats, y: Floats, used: Flags) -> dict[str, Artist]:
+    (omitted,) = axes.plot(x[~used], y[~used], "x", color=ORANGE, markersize=2.4, markeredgewidth=0.4, rasterized=True)
+    return {"Regressed": _dots(axes, x[used], y[used]), "Omitted": omitted}
+
+
+def _mark_speeds(upper: Axes, lower: Axes, speeds: CharacteristicSpeeds) -> None:
+    """Labels are pushed apart, since n_95h and n_hi can be close or equal."""
+    marks = {name: getattr(speeds, f"{name}_rpm") for name in ("n_idle", "n_lo", "n_pref", "n_95h", "n_hi")}
+    left_rpm, right_rpm = upper.get_xlim()
+    apart_rpm = _LABELS_APART * (right_rpm - left_rpm)
+    place_rpm = right_rpm + 0.75 * apart_rpm
+    for name, speed_rpm in sorted(marks.items(), key=lambda mark: mark[1])[::-1]:
+        place_rpm = min(speed_rpm, place_rpm - apart_rpm)
+        for axes in {upper, lower}:
+            axes.axvline(speed_rpm, color=GREY, lw=0.6, dashes=(1, 2))
+        upper.text(place_rpm, 1.015, name, transform=upper.get_xaxis_transform(), ha="center", va="bottom")

@@ -1,0 +1,88 @@
+"""Evidence that the procedure was followed: its criteria, the phases and the event log."""
+
+from collections.abc import Iterator, Sequence
+
+from bench.evaluation.results import TITLES, CycleResult, RunResult
+from bench.records.database import Event, Phase, PhaseStatus
+from bench.reports.criteria import criteria_table, criterion_row, is_judged, legend
+from bench.reports.document import Block, Cell, Column, Facts, Heading, Paragraph, Row, Table, Tone
+from bench.reports.engine_map import map_evidence
+from bench.reports.phrases import as_sentence, clock_text
+from bench.reports.summary import ENDINGS
+
+_MOST_EVENTS = 200  # a chattering alarm must not bury the report
+_EVENT_TONES: dict[str, Tone] = {"trip": "fail", "alarm": "warning", "warning": "warning"}
+_PHASES = TITLES | {
+    "warm_up": "Warm-up",
+    "map": "Mapping",
+    "full_load": "Full-load sweep",
+    "motoring": "Motoring sweep",
+    "cool_down": "Cool-down",
+    "soak": "WHTC soak",
+    "whsc_precondition": "WHSC preconditioning",
+    "whsc_soak": "WHSC soak",
+    "schedule": "Own schedule",
+}
+
+
+def procedure_evidence(run: RunResult) -> Iterator[Block]:
+    yield from _criteria(run.cycles)
+    if run.map:
+        yield from map_evidence(run.map)
+    yield Heading("Phases", 2)
+    yield _phases(run.phases) if run.phases else Paragraph("No phase was recorded.")
+    yield Heading("Event log", 2)
+    yield from _events(run.events)
+    ending = f"{ENDINGS[run.outcome]}. {as_sentence(run.reason) if run.reason else ''}".strip()
+    yield Facts((("End of the run", ending), ("Control loop", _timing_text(run))))
+
+
+def _criteria(cycles: Sequence[CycleResult]) -> Iterator[Block]:
+    for cycle in cycles:
+        rows = [criterion_row(criterion, judged=is_judged(cycle)) for criterion in cycle.procedure]
+        rows += [criterion_row(criterion, judged=is_judged(cycle), advisory=True) for criterion in cycle.advisory]
+        if rows:
+            yield Heading(cycle.title + ("" if cycle.counts else " (does not count)"), 2)
+            yield criteria_table(rows)
+    if criteria := [criterion for cycle in cycles for criterion in (*cycle.procedure, *cycle.advisory)]:
+        yield Paragraph(f"An advisory criterion warns, and decides nothing. {legend(criteria).text}", "muted")
+
+
+def _phases(phases: Sequence[Phase]) -> Table:
+    def row(phase: Phase) -> Row:
+        status = {
+            PhaseStatus.COMPLETED: Cell("completed"),
+            PhaseStatus.OPEN: Cell("never ended", "warning"),
+            PhaseStatus.VOID: Cell(f"void: {phase.reason}" if phase.reason else "void", "warning"),
+        }[phase.status]
+        end = "–" if phase.end_s is None else clock_text(phase.end_s)
+        return Row.of(_PHASES.get(phase.name, phase.name), str(phase.attempt), clock_text(phase.start_s), end, status)
+
+    times = (Column(title, 27, "right") for title in ("From (h:min:s)", "To (h:min:s)"))
+    return Table(
+        (Column("Phase", 40), Column("Attempt", 16, "right"), *times, Column("Status", 67)), tuple(map(row, phases))
+    )
+
+
+def _events(events: Sequence[Event]) -> Iterator[Block]:
+    notable = [event for event in events if event.kind not in ("step", "end")]
+    shown = [event for index, event in enumerate(notable) if index < _MOST_EVENTS or event.kind == "trip"]
+    if not shown:
+        yield Paragraph("No warning, note or trip was recorded.")
+        return
+    yield Table(
+        (Column("Time (h:min:s)", 27), Column("Kind", 20), Column("Event", 130)),
+        tuple(Row.of(clock_text(e.time_s), Cell(e.kind, _EVENT_TONES.get(e.kind, "plain")), e.text) for e in shown),
+    )
+    if left_out := len(notable) - len(shown):
+        yield Paragraph(f"{left_out} later events, none of them a trip, are only in samples.sqlite.", "warning")
+
+
+def _timing_text(run: RunResult) -> str:
+    ticks, missed, late_ms = (run.timing.get(key) for key in ("ticks", "missed", "late_p99_ms"))
+    parts = [f"{ticks or 0} ticks at {run.manifest['tick_hz']:g} Hz"]
+    if missed is not None:
+        parts.append(f"{missed} missed")
+    if late_ms is not None:
+        parts.append(f"99 % at most {late_ms:g} ms late")
+    return ", ".join(parts)

@@ -1,0 +1,121 @@
+"""Page one: the verdict, why, and by how much."""
+
+from collections.abc import Iterator, Sequence
+
+from bench.evaluation import wording
+from bench.evaluation.results import CycleResult, RunResult
+from bench.records.outcome import Outcome
+from bench.reports.criteria import TONES, is_judged, opens_quantity, share_cell, verdict_cell
+from bench.reports.document import Banner, Block, Cell, Column, Heading, Paragraph, Row, Table
+from bench.reports.phrases import as_sentence, first_few, quantity_text, shortened
+from cycles.criterion import Criterion, Verdict, tightest
+from cycles.regulation import Regulation
+
+NO_REASON = "no reason was recorded"
+ENDINGS = {
+    Outcome.COMPLETED: "The run was completed",
+    Outcome.STOPPED: "The run was stopped",
+    Outcome.VOID: "The run could not go on",
+    Outcome.TRIPPED: "The run tripped",
+    Outcome.INTERRUPTED: "The run was interrupted",
+}
+
+
+def run_banner(run: RunResult) -> Banner:
+    counting = [cycle for cycle in run.cycles if cycle.counts]
+    sweeps = run.map.criteria if run.map else ()
+    if run.verdict is None:
+        lines = ("The run was completed. It holds nothing for which the regulation sets tolerances.",)
+        return Banner("NO VERDICT", "plain", lines)
+    if run.outcome is not Outcome.COMPLETED:
+        return _banner(run.verdict, [f"{ENDINGS[run.outcome]}. {as_sentence(run.reason or NO_REASON)}"], [])
+
+    reasons = [f"{cycle.title}: {reason or NO_REASON}" for cycle in counting for reason in cycle.reasons]
+    reasons += [f"Map: {wording.sentence(criterion)}" for criterion in sweeps if not criterion.passed]
+    if run.schedules and run.schedules[-1].actual_work_kwh is None:
+        reasons.append("The schedule's recording has gaps too long to bridge")
+    if run.verdict is Verdict.VALID:
+        parts = ", ".join((*(["engine map"] if sweeps else []), *(cycle.title for cycle in counting)))
+        reasons.append(f"Every deciding criterion is met: {parts}")
+    margins = [(cycle.title, cycle.tightest) for cycle in counting if cycle.tightest]
+    margins += [("Map", criterion) for criterion in sweeps if not (counting and criterion.passed)]
+    return _banner(run.verdict, reasons, margins)
+
+
+def file_banner(cycle: CycleResult) -> Banner:
+    reasons = cycle.reasons or ("The work ratio and all 12 regression criteria are met",)
+    return _banner(cycle.verdict, reasons, [(cycle.title, cycle.tightest)] if cycle.tightest else [])
+
+
+def overrides(regulation: Regulation) -> list[str]:
+    return [f"{name} = {figure.value:g} ({figure.source})" for name, figure in regulation.overrides.items()]
+
+
+def advisories(cycles: Sequence[CycleResult]) -> list[str]:
+    return [f"{cycle.title}: {wording.sentence(c)}" for cycle in cycles for c in cycle.advisory if c.passed is False]
+
+
+def warnings(cycles: Sequence[CycleResult], regulation: Regulation) -> Iterator[Block]:
+    if changed := first_few(overrides(regulation), 5, "under Deviations"):
+        yield Paragraph(f"Warning. The laboratory overrode regulatory figures: {'; '.join(changed)}.", "warning")
+    if missed := first_few(advisories(cycles), 3, "under Procedure evidence"):
+        yield Paragraph(f"Warning, with no effect on the verdict. {'; '.join(missed)}.", "warning")
+
+
+def overview(cycles: Sequence[CycleResult]) -> Iterator[Block]:
+    if cycles:
+        columns = (
+            Column("Cycle", 44),
+            Column("Verdict", 24),
+            Column("Actual work", 23, "right"),
+            Column("Work ratio", 20, "right"),
+            Column("Tightest criterion, or reason", 66),
+        )
+        yield Heading("Cycles", 2)
+        yield Table(columns, tuple(_attempt_row(cycle) for cycle in cycles))
+    if judged := [cycle for cycle in cycles if cycle.counts and is_judged(cycle)]:
+        yield Heading("Share of each tolerance used", 2)
+        yield _shares(judged)
+        yield Paragraph(
+            "0 % is the ideal value. The upright line is the limit, at 100 %. Most limits were not read in R49 itself, "
+            "but in a sister rule: each table of criteria says how its limits are known.",
+            "muted",
+        )
+
+
+def _banner(verdict: Verdict, reasons: Sequence[str], margins: Sequence[tuple[str, Criterion]]) -> Banner:
+    lines = [as_sentence(shortened(reason, 400)) for reason in first_few(reasons, 3, "in the sections that follow")]
+    if verdict in (Verdict.VALID, Verdict.NOT_VALID) and (worst := tightest(c for _, c in margins)):
+        title = next(title for title, criterion in margins if criterion is worst)
+        share = "" if worst.share_used is None else f", {wording.share_text(worst)} of the tolerance used"
+        lines.append(f"Tightest margin: {wording.margin_text(worst)}{share} ({title}: {wording.label(worst)}).")
+    return Banner(wording.VERDICTS[verdict], TONES[verdict], tuple(lines))
+
+
+def _attempt_row(cycle: CycleResult) -> Row:
+    validation, verdict = cycle.validation, verdict_cell(cycle.verdict)
+    if worst := cycle.tightest:
+        remark = f"{wording.label(worst)}: {wording.value_text(worst)}, limit {wording.limit_text(worst)}"
+    else:
+        remark = shortened(as_sentence(next(iter(cycle.reasons), "") or NO_REASON), 120)
+    return Row.of(
+        Cell(cycle.title, "strong") if cycle.counts else Cell(f"{cycle.title}\nrepeated: does not count", "muted"),
+        verdict if cycle.counts else Cell(verdict.text, "muted"),
+        quantity_text(validation.actual_work_kwh if is_judged(cycle) else None, "kWh", 3),
+        wording.value_text(validation.work_ratio) if is_judged(cycle) else "–",
+        remark,
+    )
+
+
+def _shares(cycles: Sequence[CycleResult]) -> Table:
+    def cell(criterion: Criterion) -> Cell:
+        plain = share_cell(criterion)
+        return Cell(f"FAIL {plain.text}", plain.tone, plain.share) if criterion.passed is False else plain
+
+    return Table(
+        (Column("Criterion", 30), *(Column(cycle.title, 147 / len(cycles)) for cycle in cycles)),
+        tuple(
+            Row.of(wording.label(criteria[0]), *map(cell, criteria), opens_group=opens_quantity(criteria[0]))
+            for criteria in zip(*(cycle.validation.criteria for cycle in cycles), strict=True)
+        ),
+    )

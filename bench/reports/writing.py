@@ -1,0 +1,35 @@
+"""Writing a report: report.html, report.pdf and the regression tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bench.evaluation.results import CycleResult, RunResult
+from bench.records.files import replacing
+from bench.reports.contents import file_document, run_document
+from bench.reports.document import Document
+from bench.reports.html import render_html
+from bench.reports.pdf import render_pdf
+from bench.reports.tables import regression_csv, table_name
+
+
+def write_run_report(run: RunResult, folder: Path, revision: int) -> Path:
+    """Into the run's folder. Returns the HTML file."""
+    return _write(run_document(run, folder.resolve().name, revision), run.cycles, folder)
+
+
+def write_file_report(
+    cycle: CycleResult, folder: Path, *, engine_details: dict[str, Any], hashes: dict[str, str], command: str
+) -> Path:
+    """Of a recording from another bed. `hashes` has the SHA-256 of each file by name, the recording first."""
+    return _write(file_document(cycle, engine_details, hashes, command), (cycle,), folder)
+
+
+def _write(document: Document, cycles: Sequence[CycleResult], folder: Path) -> Path:
+    # The PDF is first: a viewer may hold it open, and the other files must not then get ahead of it.
+    contents = {"report.pdf": render_pdf(document), "report.html": render_html(document).encode()}
+    contents |= {table_name(cycle): regression_csv(cycle).encode() for cycle in cycles}
+    for name, content in contents.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
+    return folder / "report.html"
