@@ -41,7 +41,7 @@ def cycle_summary(cycle: CycleResult) -> list[Any]:
     validation = cycle.validation
     parts: list[Any] = [Text.assemble(f"{cycle.title}: ", _verdict(cycle.verdict)), *(f"  {r}" for r in cycle.reasons)]
     if cycle.clock_offset_s:
-        parts.append(f"By the speed signal, the cycle's second 1 is at {cycle.clock_offset_s + 1:.0f} s in the file.")
+        parts.append(f"By its speed, the cycle's second 1 is at {cycle.clock_offset_s + 1:.0f} s in the file.")
     if validation.actual_work_kwh is None:
         return parts
     table = _table("Criterion", "Value", "Limit", "Used", "Result")

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 import tomli_w
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from bench.config.against_speed import AgainstSpeed, as_curve
 from bench.config.toml_file import FORMAT, TomlFile
@@ -46,6 +46,13 @@ class EngineSettings(Settings):
     aux_missing_nm: AgainstSpeed = 0.0
     aux_extra_nm: AgainstSpeed = 0.0
     at_rated_power: dict[ChannelName, float] = Field(default_factory=dict)  # declared conditions, by channel
+
+    @field_validator("aux_missing_nm", "aux_extra_nm")
+    @classmethod
+    def _check_absorbed(cls, value: AgainstSpeed) -> AgainstSpeed:
+        if as_curve(value).torque_nm.min() < 0:
+            raise ValueError("auxiliaries absorb torque, and the key's name settles the sign. Give 0 N·m or more")
+        return value
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,8 @@ def _curves(engine: Engine) -> tuple[Trace, Trace]:
     """Full-load and motoring torque against speed. What is not mapped yet is guessed from the data plate."""
     speed_rpm = np.linspace(engine.idle_rpm, engine.max_speed_rpm, 20)
     full_nm = np.minimum(engine.peak_torque_nm, engine.rated_power_kw / KW_PER_RPM_NM / speed_rpm)
+    # An early governor is the safe guess: too little load fed forward lets speed dip when demand comes off.
+    full_nm *= np.minimum((1 - speed_rpm / engine.max_speed_rpm) / 0.15, 1)
     drag_nm = -0.1 * engine.peak_torque_nm * speed_rpm / engine.max_speed_rpm
     full_load, motoring = engine.full_load, engine.motoring
     return (

@@ -72,8 +72,8 @@ def _sweep_down(job: Job, rate_rpm_s: float) -> Steps[None]:
     rig = job.rig
     top_rpm, bottom_rpm = rig.controller.speed_ref_rpm, rig.controller.free_idle_rpm + _ABOVE_GOVERNOR_RPM
     duration_s = (top_rpm - bottom_rpm) / rate_rpm_s
-    rig.setpoint = HoldDemand(Trace.level(top_rpm), Trace.ramp(rig.now_s, 2, 100, 0))
-    yield from rig.pause(5.0)
+    rig.setpoint = HoldDemand(Trace.level(top_rpm), Trace.ramp(rig.now_s, 5, 100, 0))
+    yield from rig.pause(8.0)
     with job.phase("motoring"):
         rig.begin("Motoring sweep", duration_s)
         rig.setpoint = HoldDemand(Trace.ramp(rig.now_s, duration_s, top_rpm, bottom_rpm), Trace.level(0))

@@ -77,7 +77,7 @@ class Writer:
         """All of it or none."""
         with self._db as db:
             if block:
-                row = (block.time_s[0], block.time_s[-1], len(block.time_s), block.packed())
+                row = (float(block.time_s[0]), float(block.time_s[-1]), len(block.time_s), block.packed())
                 db.execute("INSERT INTO blocks VALUES (?, ?, ?, ?)", row)
             rows = [(event.time_s, event.kind, event.text, json.dumps(event.details)) for event in events]
             db.executemany("INSERT INTO events VALUES (?, ?, ?, ?)", rows)

@@ -1,0 +1,106 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from tests.bench.commands import answer, call, columns, criteria
+
+MAP = "speed_rpm,torque_nm\n600,500\n1200,1000\n2000,900\n2400,0\n"
+
+
+@pytest.fixture
+def engine(tmp_path):
+    (tmp_path / "map.csv").write_text(MAP)
+    return ["--map", tmp_path / "map.csv", "--idle", 600]
+
+
+@pytest.fixture
+def validate(tmp_path, engine):
+    """Judges the engine's own reference, after `change` has had its rows."""
+    answer("reference", "whtc", *engine, "--out", tmp_path / "reference.csv")
+    rows = np.column_stack(list(columns(tmp_path / "reference.csv").values()))
+
+    def judge(change, *options, exit_code=0):
+        np.savetxt(tmp_path / "bed.csv", change(rows), "%.10g", ",", header="time_s,speed_rpm,torque_nm", comments="")
+        return answer("validate", tmp_path / "bed.csv", "--cycle", "whtc", *engine, *options, exit_code=exit_code)
+
+    return judge
+
+
+def test_a_weak_engine_fails_on_the_criteria_that_it_should(validate):
+    result = validate(lambda rows: rows * [1, 1, 0.8], exit_code=1)
+    failed = {name: criterion["value"] for name, criterion in criteria(result).items() if not criterion["passed"]}
+    assert failed == pytest.approx({"work_ratio": 0.8, "torque.slope": 0.8, "power.slope": 0.8})
+    assert len(result["criteria"]) == 13
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows[:1790],
+        lambda rows: rows[20:],
+        lambda rows: np.delete(rows, range(900, 904), 0),
+        lambda rows: rows[:3],
+    ],
+)
+def test_a_short_or_holed_recording_is_incomplete(validate, change):
+    result = validate(change, exit_code=3)
+    assert (result["verdict"], result["actual_work_kwh"]) == ("incomplete", None)
+
+
+def test_the_start_is_found_where_the_files_time_does_not_fit(validate):
+    result = validate(lambda rows: rows + np.array([5000, 0, 0]))
+    assert (result["clock_offset_s"], result["shift_s"]) == (5000, 0)
+
+
+def test_a_report_of_a_file(validate, tmp_path):
+    result = validate(lambda rows: rows, "--report", tmp_path / "report")
+    assert "IMPORTED" in (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
+    assert json.loads((tmp_path / "report" / "result.json").read_text())["criteria"] == result["criteria"]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (MAP.replace("2400,0\n", ""), "map.csv: the full-load curve is too short"),
+        (MAP.replace("1000", "1OOO"), "map.csv, line 3, column 2"),
+        (MAP.replace("600,500", "800,500"), "does not include the idle speed"),
+    ],
+)
+@pytest.mark.parametrize("command", [["reference", "whtc"], ["demo"]])
+def test_a_bad_map_is_refused(tmp_path, engine, monkeypatch, command, text, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "map.csv").write_text(text)
+    called = call(*command, *engine)
+    assert (called.exit_code, called.stdout) == (2, "")
+    assert words in called.stderr
+    assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--idle", "nan"], "--idle nan"),
+        (["--engine", "engine.toml"], "cannot go with --map"),
+        (["--motoring-torque", "curve"], "needs a motoring curve"),
+        (["--aux-missing", "-3"], "0 N·m or more"),
+        (["--out", "map.csv"], "one of the engine's own files"),
+        (["--out", "cycle.xlsx"], "only CSV"),
+        (["--out", "map.csv/cycle.csv"], "cannot be written"),
+    ],
+)
+def test_bad_options_are_refused(tmp_path, engine, monkeypatch, options, words):
+    monkeypatch.chdir(tmp_path)
+    assert words in answer("reference", "whtc", *engine, *options, exit_code=2)["error"]
+    assert (tmp_path / "map.csv").read_text() == MAP
+
+
+def test_what_is_not_a_run_is_refused(tmp_path):
+    assert "not a run folder" in answer("report", tmp_path, exit_code=2)["error"]
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, bench.cli.main; print({'numpy', 'pydantic', 'matplotlib', 'pymodbus'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,45 @@
+"""`run` against `sim`, as two processes in real time. No test here asserts how long anything took."""
+
+import json
+
+import numpy as np
+import pytest
+
+from tests.bench.commands import answer, columns, process, simulator
+from tests.bench.rehearsing import edited
+
+SCHEDULE = "time_s,speed_rpm,torque_nm\n0,600,0\n2,1200,800\n8,1200,800\n"
+
+
+def patient(cell_file):
+    """A test machine may be too busy for a bench's deadlines."""
+    edited(
+        cell_file,
+        ('host = "127.0.0.1"', 'host = "127.0.0.1"\ntimeout_s = 0.8\nstale_s = 1.0'),
+        ("time_s = 0.6", "time_s = 1.2"),
+        ("cooling_idle_s = 3", "cooling_idle_s = 0"),
+    )
+
+
+def test_run_follows_a_schedule(tmp_path):
+    (tmp_path / "schedule.csv").write_text(SCHEDULE)
+    with simulator(tmp_path, "--rate", 20, "--extra-channels", 130) as bench:
+        patient(tmp_path / "cell.toml")
+        with process("run", tmp_path / "schedule.csv", *bench, "--out", tmp_path / "run", "--json") as running:
+            printed, errors = running.communicate()
+    assert (running.returncode, json.loads(printed)["outcome"]) == (0, "completed"), errors
+
+    answer("export", tmp_path / "run", "--phase", "schedule", "--out", tmp_path / "schedule-run.csv")
+    record, truth = columns(tmp_path / "schedule-run.csv"), columns(tmp_path / "truth.csv")
+    held_unix_s = record["unix_s"][record["time_s"] > 5]
+    assert np.median(np.interp(held_unix_s, truth["unix_s"], truth["speed_rpm"])) == pytest.approx(1200, abs=10)
+    assert np.median(np.interp(held_unix_s, truth["unix_s"], truth["torque_nm"])) == pytest.approx(800, abs=30)
+    assert np.nanmean(record["extra_130_v"]) == pytest.approx(5, abs=0.01)
+    assert (truth["demand_pct"][-1], round(truth["speed_rpm"][-1], -1)) == (0, 0)
+
+
+def test_sim_overwrites_nobodys_files(tmp_path):
+    (tmp_path / "cell.toml").write_text('name = "Cell 3"')
+    with process("sim", "--write", tmp_path) as running:
+        assert "would be overwritten" in running.communicate()[1]
+    assert (running.returncode, (tmp_path / "cell.toml").read_text()) == (2, 'name = "Cell 3"')

@@ -1,0 +1,107 @@
+"""The controller, judged by what the plant really did."""
+
+import numpy as np
+import pytest
+
+from bench.control.pedal_map import PedalMap
+from bench.control.timing import Timing
+from bench.control.trace import Trace
+from instruments.simulator.engine import Traits
+from tests.bench.rehearsing import rehearse
+
+STEADY = "time_s,speed_rpm,torque_nm\n0,1300,900\n20,1300,900\n"
+
+
+@pytest.fixture(scope="module", params=[10, 50])
+def tour(request, tmp_path_factory):
+    return rehearse(tmp_path_factory.mktemp("tour"), tick_hz=request.param)
+
+
+def test_it_ends_safe(tour):
+    assert tour.result.outcome == "completed"
+    tour.assert_safe()
+
+
+def test_the_engine_idles_on_its_own_governor_with_the_dynamometer_unloaded(tour):
+    for start_s, end_s in ((0, 2.5), (37, 42)):
+        assert not tour.during("holds_speed", start_s, end_s).any()
+        assert np.abs(tour.during("drive_nm", start_s, end_s)).max() < 2
+        assert not tour.during("demand_pct", start_s, end_s).any()
+    assert tour.during("speed_rpm", 40, 42).min() > 640  # a cold engine idles fast, and is let
+
+
+def test_motoring_points_have_no_demand(tour):
+    assert not tour.during("demand_pct", 28, 32).any()
+    assert tour.during("holds_speed", 28, 32).all()
+
+
+def test_demand_is_never_given_without_load(tour):
+    assert tour.truth["demand_pct"].max() > 99
+    assert not tour.truth["demand_pct"][~tour.truth["holds_speed"]].any()
+
+
+def test_passing_to_idle_gives_no_jolt(tour):
+    assert np.abs(tour.during("torque_nm", 34.5, 38)).max() < 0.1 * 2300
+    assert tour.during("speed_rpm", 34.5, 38).min() > 590
+
+
+def test_full_demand_winds_nothing_up(tmp_path):
+    # A cold engine cannot reach its mapped torque, so demand sits at its stop for 15 s.
+    schedule = "time_s,speed_rpm,torque_nm\n0,1300,2400\n15,1300,2400\n16,1300,600\n22,1300,600\n"
+    run = rehearse(tmp_path, schedule)
+    assert run.during("demand_pct", 5, 14).min() > 99.5
+    assert run.during("torque_nm", 16.5, 22).max() < 600 + 0.05 * 2300
+
+
+@pytest.mark.parametrize(
+    "traits",
+    [
+        Traits(),
+        Traits(dead_band=0.15, pedal_exponent=0.7),
+        Traits(throttle_delay_s=0.2, throttle_lag_s=0.25),
+        Traits(inertia_kgm2_per_knm=3.0),
+    ],
+)
+def test_a_steady_point_is_held_whatever_the_engine(tmp_path, traits):
+    run = rehearse(tmp_path, STEADY, traits=traits)
+    assert run.during("torque_nm", 10, 20) == pytest.approx(900, abs=12)
+    assert run.during("speed_rpm", 10, 20) == pytest.approx(1300, abs=3)
+
+
+def test_a_drive_without_load_feedforward_gets_none(tmp_path):
+    run = rehearse(tmp_path, STEADY, edits=[("load_feedforward = true", "")])
+    assert run.during("speed_rpm", 10, 20) == pytest.approx(1300, abs=3)
+    phase = run.phase("schedule")
+    assert not run.folder.reader().read(["dyno_torque_ref_nm"], phase.start_s, phase.end_s)["dyno_torque_ref_nm"].any()
+
+
+def test_one_seed_gives_one_record(tmp_path):
+    torques = [
+        rehearse(tmp_path / name, STEADY, seed=seed).result.schedules[0].recording.torque_nm.values
+        for name, seed in (("a", 1), ("b", 1), ("c", 2))
+    ]
+    assert np.array_equal(torques[0], torques[1])
+    assert not np.array_equal(torques[0], torques[2])
+
+
+def test_the_pedal_map_learns_a_curve_and_inverts_it():
+    pedal = PedalMap()
+    for demand_pct in np.random.default_rng(1).uniform(0, 100, 2000):
+        pedal.learn(demand_pct, (demand_pct / 100) ** 2)
+    assert pedal.share_at(50) == pytest.approx(0.25, abs=0.01)
+    assert pedal.demand_for(0.64) == pytest.approx(80, abs=1)
+    assert (pedal.demand_for(-1), pedal.demand_for(2)) == (0, 100)
+
+
+def test_a_trace_is_linear_between_points_and_level_beyond():
+    trace = Trace([0, 1, 3], [0, 10, 0])
+    assert [trace.at(t) for t in (-1, 0.5, 2, 9)] == [0, 5, 5, 0]
+    assert (trace.highest(0.5, 2), trace.highest(2, 3), trace.slope(2, 0.5)) == (10, 5, -5)
+
+
+def test_lateness_is_the_99th_percentile():
+    timing = Timing()
+    for late_s in [0.0002] * 985 + [0.003] * 10 + [0.05] * 5:
+        timing.count(0, late_s)
+    assert (timing.ticks, timing.late_p99_ms) == (1000, 3.0)
+    assert Timing().late_p99_ms is None

@@ -1,0 +1,115 @@
+"""Rehearsals for tests, with the plant's own state noted at every tick."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.config.cell import load_cell
+from bench.evaluation.results import RunResult
+from bench.evaluation.runs import evaluate_run
+from bench.procedures.catalogue import make_test
+from bench.records.run_folder import RunFolder
+from bench.runner import Runner
+from bench.simulation.cell import SimulatedCell, own_engine
+from bench.simulation.rehearsal import Rehearsal
+from cycles.regulation import r49
+from instruments.simulator.plant import Plant, Switch
+
+# Idle, part load, full load, motoring and idle again
+TOUR = """time_s,speed_pct,torque_pct
+0,0,0\n3,0,0\n6,50,40\n14,50,40\n16,70,100\n26,70,100\n28,60,m\n32,40,m\n35,0,0\n42,0,0\n"""
+
+
+@dataclass
+class Rehearsed:
+    result: RunResult
+    folder: RunFolder
+    plant: Plant
+    truth: dict[str, np.ndarray]
+
+    def phase(self, name):
+        return [phase for phase in self.result.phases if phase.name == name][-1]
+
+    def during(self, name, start_s, end_s, phase="schedule"):
+        """The plant's own values between two seconds of a phase."""
+        time_s = self.truth["time_s"] - self.phase(phase).origin_s
+        return self.truth[name][(time_s >= start_s - 1e-6) & (time_s <= end_s + 1e-6)]
+
+    def first_s(self, condition):
+        assert condition.any()
+        return self.truth["time_s"][condition.argmax()]
+
+    def assert_safe(self):
+        assert self.plant.demand_pct == 0
+        assert not self.plant.switches & (Switch.IGNITION | Switch.FUEL_VALVE | Switch.STARTER)
+        assert not self.plant.engine.firing
+        assert abs(self.plant.speed_rpm) < 10
+        assert not self.plant.drive.state.value & 4  # operation is not enabled
+
+
+def edited(path, *edits):
+    """Each edit is text to append, or a pair of old and new text."""
+    text = path.read_text(encoding="utf-8")
+    for edit in edits:
+        assert isinstance(edit, str) or edit[0] in text
+        text = f"{text}\n{edit}\n" if isinstance(edit, str) else text.replace(*edit)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def rehearse(
+    tmp_path, test=TOUR, *, edits=(), tick_hz=10, each_tick=None, before=None, known=None, figures=None, **cell
+):
+    """`test` is a test's name or a schedule's text. `known` makes the engine that the bench is told of."""
+    rows = []
+    tmp_path.mkdir(exist_ok=True)
+    if "\n" in test:
+        (tmp_path / "schedule.csv").write_text(test)
+        test = str(tmp_path / "schedule.csv")
+    with SimulatedCell(cell.pop("engine", None) or own_engine(), **cell) as simulated:
+        plant = simulated.plant
+
+        def note(bench):
+            rows.append(
+                {
+                    "time_s": plant.now_s,
+                    "speed_rpm": plant.speed_rpm,
+                    "torque_nm": plant.flange_nm,
+                    "demand_pct": plant.demand_pct,
+                    "firing": plant.engine.firing,
+                    "holds_speed": plant.drive.holds_speed,
+                    "drive_nm": plant.drive.torque_nm,
+                    "coolant_c": plant.heat.coolant_c,
+                    "aftertreatment_c": plant.heat.aftertreatment_c,
+                    **{switch.name.lower(): bool(plant.switches & switch) for switch in Switch},
+                }
+            )
+            assert plant.now_s < 20000, "the rehearsal hangs"
+            if each_tick:
+                each_tick(bench, plant)
+
+        if before:
+            before(plant)
+        engine = known(simulated) if known else simulated.mapped_engine()
+        regulation, folder = r49().overridden(figures or {}), RunFolder(tmp_path / "run")
+        the_cell = load_cell(edited(simulated.write_cell_file(tmp_path, tick_hz), *edits))
+        Runner(the_cell, engine, Rehearsal(simulated, note)).run(
+            make_test(test, engine, regulation), regulation, folder
+        )
+    return Rehearsed(
+        evaluate_run(folder), folder, plant, {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    )
+
+
+def at_second(second, action, step="Schedule"):
+    """For `each_tick`: act once, that far into the step whose title begins so."""
+    done = []
+
+    def each_tick(bench, plant):
+        activity = bench.rig.activity
+        if not done and activity.step.startswith(step) and bench.rig.now_s - activity.start_s >= second - 1e-6:
+            done.append(plant.now_s)
+            action(bench, plant)
+
+    each_tick.times = done
+    return each_tick
