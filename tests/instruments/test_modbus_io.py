@@ -1,0 +1,251 @@
+import contextlib
+import math
+
+import pytest
+from pydantic import ValidationError
+
+from instruments.driver import LinkError
+from instruments.link import Link
+from instruments.modbus_io import ModbusIo, ModbusIoSettings
+from tests.instruments.peers import PATIENT_S, ForeignServer, ModbusPeer, Words, frame
+
+TIME, MASK, START, STATE, STOP, RESUME, READ_BACK = 0x1000, 0x1001, 0x1003, 0x1006, 0x1008, 0x100A, 0x0200
+INPUTS = {"torque_nm": {"address": 0, "scale": 0.1}, "oil_kpa": {"address": 5, "plausible": [0, 1000]}}
+OUTPUTS = {
+    "demand_pct": {"address": 0, "type": "uint16", "scale": 100 / 0x8000},
+    "ignition": {"address": 1, "bit": 0},
+    "fuel_valve": {"address": 1, "bit": 1},
+}
+RUNNING = {"demand_pct": 50.0, "ignition": 1.0, "fuel_valve": 1.0}
+
+
+class Wago(Words):
+    """The manual's watchdog, which expires when a test says so."""
+
+    def __init__(self):
+        super().__init__({0: 0x10000 - 1234, 5: 400, RESUME: 1})
+        self.stuck = {}  # words that no write changes
+
+    @property
+    def outputs(self):
+        return [self.words.get(READ_BACK + i, 0) for i in range(2)]
+
+    def drop_outputs(self, state):
+        self.words |= {STATE: state, READ_BACK: 0, READ_BACK + 1: 0}
+
+    def refusal(self, function, address):
+        return 4 if self.words.get(STATE) == 2 and not TIME <= address <= RESUME else None
+
+    def store(self, address, words):
+        super().store(address + READ_BACK * (address < TIME), words)
+        if address == START and words != [0]:
+            self.words[STATE] = 1
+        if (address, words) == (STOP, [0xAA55]):
+            self.words[STATE] = 0
+        self.words |= self.stuck
+
+
+def settings(port=1, **keys):
+    usual = {"inputs": INPUTS, "outputs": OUTPUTS, "watchdog": {"time_s": 0.6}}
+    return ModbusIoSettings(kind="modbus_io", host="127.0.0.1", port=port, timeout_s=PATIENT_S, **usual | keys)
+
+
+@contextlib.contextmanager
+def opened(port, **keys):
+    io = ModbusIo("io", settings(port, **keys))
+    with contextlib.closing(io.wire):
+        io.open()
+        yield io
+
+
+@pytest.fixture(scope="module")
+def server():
+    with ForeignServer() as server:
+        yield server
+
+
+@pytest.fixture
+def device(server):
+    server.data_hdl = Wago()
+    return server.data_hdl
+
+
+@pytest.fixture
+def io(server, device):
+    with opened(server.port) as io:
+        yield io
+
+
+def read(io, commands=None):
+    return dict(zip(io.channels, io.exchange(commands), strict=True))
+
+
+def test_the_makers_frames():
+    flow = {"fuel_kg_h": {"address": 3000, "type": "float32", "scale": 3600}}
+    humidity = {"humidity_pct": {"address": 0, "type": "float32", "word_order": "low_first"}}
+    keys = {"outputs": {}, "watchdog": None, "identify": False}
+    with ModbusPeer(frame("03 04 40C3 528B"), frame("03 04 7AE1 41F4", unit=240)) as peer:
+        with opened(peer.port, inputs=flow, **keys) as meter:
+            assert read(meter) == pytest.approx({"fuel_kg_h": 6.10383 * 3600})
+        with opened(peer.port, inputs=humidity, unit=240, **keys) as probe:
+            assert read(probe, RUNNING) == pytest.approx({"humidity_pct": 30.56})
+    assert peer.requests == ["00 00 00 06 01 03 0B B8 00 02", "00 00 00 06 F0 03 00 00 00 02"]
+
+
+def test_opening_inspecting_and_reading_write_nothing(io, device):
+    assert io.inspect() == []
+    io.exchange(None)
+    assert device.writes == []
+
+
+def test_a_running_watchdog_tells_of_another_bench(io, device):
+    device.words[STATE] = 1
+    io.open()
+    [problem] = io.inspect()
+    assert "another bench" in problem
+
+
+def test_an_unknown_watchdog_state_is_refused(io, device):
+    device.words[STATE] = 3
+    with pytest.raises(LinkError, match="state reads 3"):
+        io.open()
+
+
+def test_taking_control_turns_the_outputs_off_and_starts_the_watchdog_last(io, device):
+    device.words |= {STATE: 2, READ_BACK: 0x4000, READ_BACK + 1: 3}
+    io.take_control()
+    assert device.writes[:2] == [(STOP, [0xAA55]), (0, [0, 0])]
+    assert device.writes[-1] == (START, [1])
+    assert (device.words[TIME], device.words[RESUME], device.outputs) == (6, 0, [0, 0])
+    assert io.watchdog_s == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("stuck", [{STATE: 0}, {TIME: 100}], ids=["not started", "another time"])
+def test_a_watchdog_that_did_not_take_its_settings_is_refused(io, device, stuck):
+    device.stuck = stuck
+    with pytest.raises(LinkError, match="did not start"):
+        io.take_control()
+
+
+@pytest.mark.parametrize(("combined", "writing"), [(True, 23), (False, 16)])
+def test_only_commands_feed_the_watchdog(server, device, combined, writing):
+    def feeding(action):
+        device.functions.clear()
+        action()
+        mask = device.words[MASK] | device.words.get(MASK + 1, 0) << 16
+        return [function for function in device.functions if mask >> (function - 1) & 1]
+
+    with opened(server.port, combined=combined) as io:
+        io.take_control()
+        assert feeding(lambda: io.exchange(RUNNING)) == [writing]
+        assert feeding(lambda: io.exchange(None)) == []
+        assert feeding(io.open) == []
+
+
+def test_outputs_go_out_and_inputs_come_in(io, device):
+    io.take_control()
+    assert read(io, RUNNING) == pytest.approx({"torque_nm": -123.4, "oil_kpa": 400, **RUNNING, "io_watchdog": 1})
+    assert device.outputs == [0x4000, 3]
+    io.exchange({"ignition": 1.0})  # what is not named is off
+    assert device.outputs == [0, 1]
+
+
+@pytest.mark.parametrize("inputs", [INPUTS, {}], ids=["with inputs", "without"])
+def test_outputs_in_several_blocks(server, device, inputs):
+    with opened(server.port, inputs=inputs, outputs=OUTPUTS | {"fan": {"address": 8, "bit": 4}}) as io:
+        io.take_control()
+        device.writes.clear()
+        assert read(io, RUNNING | {"fan": 1.0})["fan"] == 1
+    assert device.writes == [(0, [0x4000, 3]), (8, [16])]
+
+
+def test_an_implausible_input_spoils_only_its_own_channel(io, device):
+    device.words[5] = 0x7FFF
+    values = read(io)
+    assert [name for name in values if math.isnan(values[name])] == ["oil_kpa"]
+
+
+def test_an_output_reads_as_off_only_once_the_device_holds_it_off(io, device):
+    io.take_control()
+    io.exchange(RUNNING)
+    device.stuck = {READ_BACK: 0x4000, READ_BACK + 1: 2}
+    for _ in range(3):
+        assert io.exchange({})[2:5] == [50, 0, 1]
+    device.stuck = {}
+    assert io.exchange({})[2:5] == [0, 0, 0]
+
+
+def test_a_device_without_inputs_is_asked_before_it_is_reported_on(server, device):
+    with opened(server.port, inputs={}) as io:
+        io.take_control()
+        io.exchange(RUNNING)
+        device.drop_outputs(state=2)
+        assert read(io)["io_watchdog"] == 2
+
+
+def test_nothing_is_switched_on_without_a_watchdog(io, device):
+    io.exchange(RUNNING)
+    assert device.outputs == [0, 0]
+    io.take_control()
+    io.release_control()
+    assert read(io, RUNNING)["io_watchdog"] == device.words[STATE] == 0
+    assert device.outputs == [0, 0]
+
+
+def test_nothing_is_switched_on_after_a_reboot(io, device):
+    io.take_control()
+    io.exchange(RUNNING)
+    device.drop_outputs(state=0)
+    device.writes.clear()
+    io.open()
+    assert io.exchange(RUNNING)[2:] == [0, 0, 0, 0]
+    assert device.writes == [(0, [0, 0])]
+
+
+@pytest.mark.parametrize("commands", [RUNNING, None])
+def test_an_expired_watchdog_is_reported_and_left_expired(io, device, commands):
+    io.take_control()
+    io.exchange(RUNNING)
+    device.drop_outputs(state=2)
+    for _ in range(2):
+        assert io.exchange(commands) == pytest.approx([math.nan] * 5 + [2], nan_ok=True)
+    assert device.outputs == [0, 0]
+
+
+@pytest.mark.parametrize("code", [2, 4])
+def test_another_refusal_is_not_taken_for_expiry(io, device, code):
+    io.take_control()
+    device.refusal = lambda function, _: code if function == 23 else None
+    with pytest.raises(LinkError, match=f"exception {code}"):
+        io.exchange(RUNNING)
+
+
+@pytest.mark.parametrize(("at_first", "later"), [(0, 2), (2, 1)], ids=["expires", "was expired"])
+def test_an_expired_coupler_is_not_taken_for_another_device(io, device, at_first, later):
+    """While expired, it refuses function 43 like any other request."""
+    device.words[STATE] = at_first
+    link = Link("io", io, 0.1, 0.4, critical=True)
+    link.open()
+    io.take_control()
+    link.close()
+    device.words[STATE] = later
+    link.poll(0.0)
+    assert link.failure is None
+    assert link.reading.values[-1] == later
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"inputs": {}, "outputs": {}}, "no channels"),
+        ({"watchdog": None}, "outputs need a watchdog"),
+        ({"period_s": 1}, "every tick"),
+        ({"outputs": {}}, "only outputs feed"),
+        ({"outputs": {"a": {"address": 0xFE00}}}, "beyond address 65535"),
+        ({"outputs": {"a": {"address": 0, "type": "int32"}, "b": {"address": 1, "bit": 3}}}, "a and b overlap"),
+        ({"outputs": {"a": {"address": 1, "bit": 3}, "b": {"address": 1, "bit": 3}}}, "a and b overlap"),
+    ],
+)
+def test_unusable_settings_are_refused(keys, message):
+    with pytest.raises(ValidationError, match=message):
+        settings(**keys)

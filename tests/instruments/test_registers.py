@@ -1,0 +1,162 @@
+import contextlib
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pydantic import ValidationError
+
+from instruments.driver import Span
+from instruments.registers import Register, blocks_of
+
+RANGES = {"int16": (-32768, 32767), "uint16": (0, 65535), "int32": (-(2**31), 2**31 - 1), "uint32": (0, 2**32 - 1)}
+
+
+def encoded(register, value):
+    words = [0] * len(register.addresses)
+    register.encode(value, words, register.address)
+    return words
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "high_first"),
+    [
+        ("int16", 32767, [0x7FFF]),
+        ("int16", -32768, [0x8000]),
+        ("int16", -5000, [0xEC78]),
+        ("uint16", 0, [0]),
+        ("uint16", 65535, [0xFFFF]),
+        ("int32", -2, [0xFFFF, 0xFFFE]),
+        ("int32", 0x12345678, [0x1234, 0x5678]),
+        ("uint32", 0xFFFF0001, [0xFFFF, 0x0001]),
+        ("float32", -2.5, [0xC020, 0x0000]),
+    ],
+)
+@pytest.mark.parametrize("order", ["high_first", "low_first"])
+def test_types_and_word_orders(kind, value, high_first, order):
+    register = Register(address=7, type=kind, word_order=order)
+    words = high_first if order == "high_first" else high_first[::-1]
+    assert register.decode([0xAAAA, *words, 0xBBBB], 6) == value
+    assert encoded(register, value) == words
+
+
+def test_the_siemens_mass_flow_vector():
+    assert Register(address=3000, type="float32").decode([0x40C3, 0x528B], 3000) == pytest.approx(6.10383, abs=1e-5)
+
+
+def test_the_vaisala_humidity_vector():
+    register = Register(address=0, type="float32", word_order="low_first")
+    assert register.decode([0x7AE1, 0x41F4], 0) == pytest.approx(30.56, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "words", [[0x7FC0, 0], [0x7F80, 0], [0xFF80, 0], [0x7AE1, 0x41F4]], ids=["nan", "inf", "-inf", "wrong order"]
+)
+def test_a_float_that_is_no_reading_is_invalid(words):
+    assert math.isnan(Register(address=0, type="float32").decode(words, 0))
+
+
+def test_scale_comes_before_offset():
+    register = Register(address=0, scale=0.1, offset=-40)
+    assert register.decode([1250], 0) == pytest.approx(85)
+    assert [encoded(register, value) for value in (85, 85.04, 85.06)] == [[1250], [1250], [1251]]
+
+
+def test_the_plausible_range_holds_for_the_scaled_value_and_includes_its_ends():
+    register = Register(address=0, scale=0.5, plausible=[10, 20])
+    values = [register.decode([raw], 0) for raw in (19, 20, 40, 41)]
+    assert values == pytest.approx([math.nan, 10, 20, math.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("keys", "span"),
+    [
+        ({"scale": -0.5}, Span(-16383.5, 16384)),
+        ({"type": "uint16", "offset": 5}, Span(5, 65540)),
+        ({"type": "uint16", "plausible": [-10, 100]}, Span(0, 100)),
+        ({"bit": 3}, Span(0, 1)),
+    ],
+)
+def test_span(keys, span):
+    assert Register(address=0, **keys).span == span
+
+
+def test_bits_share_a_word():
+    bits = [Register(address=1, bit=bit) for bit in (0, 1, 15)]
+    words = [0, 0]
+    for register, value in zip(bits, (1.0, 0.0, 1.0), strict=True):
+        register.encode(value, words, 0)
+    assert words == [0, 0x8001]
+    assert [register.decode([0xFFFF, 0x8001], 0) for register in bits] == [1, 0, 1]
+
+
+def test_nan_never_turns_a_switch_on():
+    words = [0]
+    with contextlib.suppress(ValueError):
+        Register(address=0, bit=2).encode(math.nan, words, 0)
+    assert words == [0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        *((kind, value) for kind, (low, high) in RANGES.items() for value in (low - 1, high + 0.5)),
+        ("float32", 1e39),
+        *((kind, value) for kind in ("int16", "float32") for value in (math.nan, math.inf, -math.inf)),
+    ],
+)
+def test_a_value_that_does_not_fit_is_refused_not_wrapped(kind, value):
+    words = [0, 0]
+    with pytest.raises(ValueError, match=f"does not fit the {kind} register at address 4"):
+        Register(address=4, type=kind).encode(value, words, 4)
+    assert words == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"scale": 0}, "scale is zero"),
+        ({"scale": math.nan}, "finite"),
+        ({"plausible": [5, 5]}, "not a range"),
+        ({"bit": 1, "scale": 2}, "a single bit"),
+        ({"bit": 16}, "less than or equal to 15"),
+        ({"address": 65535, "type": "int32"}, "beyond address 65535"),
+        ({"address": 400001}, "less than or equal to 65535"),
+        ({"address": "3"}, "valid integer"),
+        ({"sacle": 2}, "Extra inputs"),
+    ],
+)
+def test_unusable_settings_are_refused(keys, message):
+    with pytest.raises(ValidationError, match=message):
+        Register(**{"address": 0} | keys)
+
+
+def test_blocks_join_neighbours_and_never_bridge_a_gap():
+    registers = [Register(address=address) for address in (9, 3, 0, 1, 1)] + [Register(address=1, type="float32")]
+    assert blocks_of(registers) == [range(4), range(9, 10)]
+    assert blocks_of([]) == []
+
+
+def test_a_long_run_is_split_between_values():
+    floats = [Register(address=address, type="float32") for address in range(1, 301, 2)]
+    blocks = blocks_of([Register(address=0), *floats])
+    assert [address for block in blocks for address in block] == list(range(301))
+    assert len(blocks) == 3
+    assert all(len(block) <= 121 and block.stop % 2 == 1 for block in blocks)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
+@given(
+    kind=st.sampled_from(list(RANGES)),
+    order=st.sampled_from(["high_first", "low_first"]),
+    scale=st.floats(0.001, 100) | st.floats(-100, -0.001),
+    offset=st.floats(-1000, 1000),
+    share=st.floats(0, 1),
+)
+def test_a_value_comes_back_within_half_a_count(kind, order, scale, offset, share):
+    register = Register(address=5, type=kind, word_order=order, scale=scale, offset=offset)
+    low, high = RANGES[kind]
+    value = (low + share * (high - low)) * scale + offset
+    words = encoded(register, value)
+    assert all(0 <= word <= 0xFFFF for word in words)
+    assert register.decode(words, 5) == pytest.approx(value, abs=0.501 * abs(scale), rel=0)
