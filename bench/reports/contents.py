@@ -9,7 +9,7 @@ from bench.evaluation.results import CycleResult, MapResult, RunResult, Schedule
 from bench.records.outcome import Outcome
 from bench.reports import identity, summary
 from bench.reports.criteria import is_judged
-from bench.reports.cycle import cycle_plots, cycle_results
+from bench.reports.cycle import cycle_plots, cycle_results, has_samples
 from bench.reports.document import Block, Document, Facts, Heading, Paragraph
 from bench.reports.engine_map import map_figures
 from bench.reports.phrases import clock_text, shortened, stated
@@ -22,9 +22,9 @@ _NOT_SEEN = "the procedure (start temperatures, soak) was not seen"
 
 
 def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
-    manifest, engine, roomy = run.manifest, run.engine_details, any(map(is_judged, run.cycles))
+    manifest, engine = run.manifest, run.engine_details
     tests = ", ".join(_TESTS.get(name, name) for name in stated(manifest.get("test")).split(", "))
-    method = "The user's own schedule, which is no test of the regulation" if tests == "own schedule" else None
+    method = "An own schedule, outside the regulation" if tests == "own schedule" else f"{identity.R49}: {tests}"
     revision_text = str(revision) + (f", which replaces revision {revision - 1}" if revision > 1 else "")
     about = (
         ("Engine", stated(engine.get("name"))),
@@ -46,17 +46,17 @@ def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
         *summary.overview(run.cycles),
         *schedule_results(run.schedules),
         *_results_and_plots(run.cycles, run.schedules, run.map, run.regulation),
-        *_section("Procedure evidence", procedure_evidence(run), new_page=roomy),
+        *_section("Procedure evidence", procedure_evidence(run)),
         Heading("Identity and authorisation", new_page=True),
         *identity.parties(manifest, engine),
         *identity.devices(manifest),
-        *identity.statements(method or f"{identity.R49}: {tests}", _deviations(run)),
+        *identity.statements(method, _deviations(run)),
         *identity.traceability(record, run.hashes, f"dynocell report {_argument(folder_name)}"),
         *identity.authorisation(),
     )
     return Document(
         "Engine test report",
-        method or f"{identity.R49}: {tests}",
+        method,
         f"Run {manifest['id']}, revision {revision}",
         "SIMULATED" if run.simulated else "",
         "A simulated cell: this is no evidence about a real engine" if run.simulated else "",
@@ -102,7 +102,7 @@ def _about(rows: Iterable[tuple[str, str]]) -> Facts:
     return Facts(tuple((key, shortened(value, 90)) for key, value in rows), columns=2)
 
 
-def _section(title: str, blocks: Iterable[Block], *, new_page: bool) -> tuple[Block, ...]:
+def _section(title: str, blocks: Iterable[Block], *, new_page: bool = False) -> tuple[Block, ...]:
     content = tuple(blocks)
     return (Heading(title, new_page=new_page), *content) if content else ()
 
@@ -113,18 +113,18 @@ def _results_and_plots(
     engine_map: MapResult | None,
     regulation: Regulation,
 ) -> Iterator[Block]:
-    """A judged cycle fills its pages. Anything less runs on, so as to leave no page nearly empty."""
+    """A cycle with samples fills its pages. Anything less runs on, so as to leave no page nearly empty."""
     results: list[Block] = []
     plots: list[Block] = []
-    for cycle in cycles:
-        results += cycle_results(cycle, new_page=bool(results) and is_judged(cycle))
-        plots += cycle_plots(cycle, new_page=False)
+    for index, cycle in enumerate(cycles):
+        results += cycle_results(cycle, new_page=index > 0 and has_samples(cycles[index - 1]) and has_samples(cycle))
+        plots += cycle_plots(cycle)
     for schedule in schedules:
         plots += schedule_plots(schedule)
     if engine_map:
-        plots += map_figures(engine_map, regulation, new_page=False)
+        plots += map_figures(engine_map, regulation)
     yield from _section("Cycle validation", results, new_page=any(map(is_judged, cycles)))
-    yield from _section("Plots", plots, new_page=False)
+    yield from _section("Plots", plots)
 
 
 def _overridden(regulation: Regulation) -> list[str]:
@@ -139,7 +139,7 @@ def _deviations(run: RunResult) -> list[str]:
         found.append(summary.ENDINGS[run.outcome])
     for cycle in run.cycles:
         if not cycle.counts:
-            found.append(f"{cycle.title} was repeated")
+            found.append(f"{cycle.title} was replaced by a later attempt")
         found += [f"{cycle.title}: {wording.sentence(c)}" for c in cycle.procedure if not c.passed]
     found += [f"Map: {wording.sentence(c)}" for c in (run.map.criteria if run.map else ()) if not c.passed]
     return found + summary.advisories(run.cycles)

@@ -21,16 +21,6 @@ _KNOWN = {
     "recalled": "from memory, checked against no text",
     "laboratory": "set by the laboratory",
 }
-_COLUMNS = (
-    Column("Criterion", 27),
-    Column("Value", 21, "right"),
-    Column("Limit", 24, "right"),
-    Column("Margin", 19, "right"),
-    Column("Tolerance used", 27),
-    Column("Result", 18),
-    Column("Paragraph", 22),
-    Column("Known", 17),
-)
 
 
 def is_judged(cycle: CycleResult) -> bool:
@@ -52,15 +42,13 @@ def criterion_row(
     value = wording.value_text(criterion)
     if criterion.unit == "K" and criterion.value is not None:
         value += f"\n{celsius_text(criterion.value)}"
-    if criterion.passed is None:
-        outcome = (Cell("–"), Cell("–"), Cell(wording.OUTCOMES[None], "muted"))
-    elif advisory and not criterion.passed:
+    if advisory and criterion.passed is False:
         outcome = (Cell(wording.margin_text(criterion)), share_cell(criterion, "warning"), Cell("WARNING", "warning"))
-    elif judged:
+    elif judged and criterion.passed is not None:
         result = Cell(wording.OUTCOMES[criterion.passed], "pass" if criterion.passed else "fail")
         outcome = (Cell(wording.margin_text(criterion)), share_cell(criterion), result)
     else:
-        outcome = (Cell("–"), Cell("–"), Cell("not judged", "muted"))
+        outcome = (Cell("–"), Cell(""), Cell(wording.OUTCOMES[None] if judged else "not judged", "muted"))
     return Row.of(
         wording.label(criterion) + (" (advisory)" if advisory else ""),
         value,
@@ -72,8 +60,18 @@ def criterion_row(
     )
 
 
-def criteria_table(rows: Iterable[Row]) -> Table:
-    return Table(_COLUMNS, tuple(rows))
+def criteria_table(rows: Iterable[Row], *, long_labels: bool = False) -> Table:
+    columns = (
+        Column("Criterion", 36 if long_labels else 25),
+        Column("Value", 18 if long_labels else 22, "right"),
+        Column("Limit", 22 if long_labels else 24, "right"),
+        Column("Margin", 18 if long_labels else 21, "right"),
+        Column("Tolerance used", 28),
+        Column("Result", 19),
+        Column("Paragraph", 19 if long_labels else 22),
+        Column("Known", 17),
+    )
+    return Table(columns, tuple(rows))
 
 
 def opens_quantity(criterion: Criterion) -> bool:
@@ -82,5 +80,5 @@ def opens_quantity(criterion: Criterion) -> bool:
 
 def legend(criteria: Iterable[Criterion]) -> Paragraph:
     marks = {criterion.known for criterion in criteria}
-    meanings = " ".join(f"“{mark}”: {meaning}." for mark, meaning in _KNOWN.items() if mark in marks)
-    return Paragraph(f"How the limit is known. {meanings}", "muted")
+    meanings = " ".join(f"“{mark}” means {meaning}." for mark, meaning in _KNOWN.items() if mark in marks)
+    return Paragraph(f"How a limit is known: {meanings}", "muted")

@@ -10,7 +10,7 @@ from bench.reports import plots, traces
 from bench.reports.criteria import criteria_table, criterion_row, is_judged, legend, opens_quantity, verdict_cell
 from bench.reports.document import Block, Cell, Column, Facts, Heading, Paragraph, Plot, Row, Table
 from bench.reports.engine_map import auxiliaries_text, motoring_text
-from bench.reports.phrases import as_sentence, first_few, quantity_text
+from bench.reports.phrases import as_sentence, first_few, work_text
 from bench.reports.summary import NO_REASON
 from bench.reports.tables import table_name
 from cycles.comparison import Comparison
@@ -30,25 +30,23 @@ def cycle_results(cycle: CycleResult, *, new_page: bool) -> Iterator[Block]:
     validation, judged = cycle.validation, is_judged(cycle)
     yield _heading(cycle, new_page)
     if not cycle.counts:
-        yield Paragraph("This attempt was repeated, and does not count.", "strong")
+        yield Paragraph("A later attempt replaced this one, which does not count.", "strong")
     if not judged:
         reasons = " ".join(as_sentence(reason or NO_REASON) for reason in cycle.reasons)
         yield Paragraph(f"Not judged. {reasons}", "warning")
     elif unmet := [wording.sentence(criterion) for criterion in cycle.procedure if not criterion.passed]:
         yield Paragraph(" ".join(map(as_sentence, unmet)), "fail")
-    if not _has_samples(cycle):
+    if not has_samples(cycle):
         return
     if not judged:
-        yield Paragraph("The values are of the samples that there are, and for information only.", "muted")
+        yield Paragraph("The values below come from the samples that exist, and are for information only.", "muted")
     yield criteria_table(criterion_row(c, judged=judged, opens_group=opens_quantity(c)) for c in validation.criteria)
-    yield legend(validation.criteria)
+    yield Paragraph(f"{legend(validation.criteria).text} SEE is the standard error of estimate.", "muted")
     basis = validation.basis
-    reference, actual = (
-        quantity_text(work_kwh, "kWh", 3) for work_kwh in (validation.reference_work_kwh, validation.actual_work_kwh)
-    )
+    reference, actual = work_text(validation.reference_work_kwh), work_text(validation.actual_work_kwh)
     yield Facts(
         (
-            ("Cycle work", f"Reference {reference}, actual {'not evaluated' if actual == '–' else actual}"),
+            ("Cycle work", f"Reference {reference}, actual {actual}"),
             ("Motoring torque", motoring_text(basis.engine, basis.regulation, basis.cycle)),
             ("Auxiliaries", auxiliaries_text(basis.engine)),
         )
@@ -59,12 +57,12 @@ def cycle_results(cycle: CycleResult, *, new_page: bool) -> Iterator[Block]:
         yield _alternatives(cycle)
 
 
-def cycle_plots(cycle: CycleResult, *, new_page: bool) -> Iterator[Block]:
-    if not _has_samples(cycle):
+def cycle_plots(cycle: CycleResult) -> Iterator[Block]:
+    if not has_samples(cycle):
         return
     validation = cycle.validation
     strip_s = 600 if validation.basis.cycle is Cycle.WHTC else 640
-    yield _heading(cycle, new_page)
+    yield _heading(cycle)
     yield Plot(
         traces.traces_svg(validation.basis.reference, validation.recording, strip_s),
         f"{cycle.title}: reference and actual values as recorded, without the time shift. {traces.GAPS_NOTE}",
@@ -84,12 +82,12 @@ def cycle_plots(cycle: CycleResult, *, new_page: bool) -> Iterator[Block]:
         )
 
 
-def _heading(cycle: CycleResult, new_page: bool) -> Heading:
+def _heading(cycle: CycleResult, new_page: bool = False) -> Heading:
     mark = verdict_cell(cycle.verdict)
     return Heading(cycle.title, 2, new_page, mark if cycle.counts else Cell(f"{mark.text}, does not count", "muted"))
 
 
-def _has_samples(cycle: CycleResult) -> bool:
+def has_samples(cycle: CycleResult) -> bool:
     return any(np.isfinite(pair.actual).any() for pair in cycle.validation.without_shift.pairs.values())
 
 
@@ -108,11 +106,14 @@ def _treatment(cycle: CycleResult) -> Facts:
     rate = f"Recorded at {1 / period_s:.3g} Hz. " if np.isfinite(period_s) else ""
     gaps = [f"{name.capitalize()}: {_gaps_text(found)}." for name, found in validation.gaps.items() if found]
     points = ", ".join(f"{name} {pair.used.sum()}" for name, pair in validation.comparison.pairs.items())
+    uncovered = np.isnan(validation.comparison.pairs["power"].actual).sum()
+    dropped = f" Seconds without samples{', once shifted' if shift_s else ''}: {uncovered}." if uncovered else ""
     rows += [
         ("Resampling", f"{rate}No filter. Linear interpolation at the reference seconds."),
         ("Gaps", "\n".join(gaps) or "None between the first sample and the last"),
         ("Omitted points", _omissions_text(validation.comparison)),
-        ("Points regressed", f"Of {len(validation.basis.reference.time_s)}: {points}. See {table_name(cycle)}."),
+        ("Points regressed", f"Of {len(validation.basis.reference.time_s)}: {points}.{dropped}"),
+        ("1 Hz table", table_name(cycle)),
     ]
     return Facts(tuple(rows))
 

@@ -15,10 +15,10 @@ from cycles.regulation import Regulation
 _UNITS = {"k": "K", "kpa": "kPa", "pct": "%", "rpm": "rpm", "nm": "N·m", "kw": "kW"}
 
 
-def map_figures(result: MapResult, regulation: Regulation, *, new_page: bool) -> Iterator[Block]:
+def map_figures(result: MapResult, regulation: Regulation) -> Iterator[Block]:
     engine, speeds = result.engine, result.speeds
     origin = "measured in this run" if result.measured else "as given; it was not measured here"
-    yield Heading("Engine map", 2, new_page)
+    yield Heading("Engine map", 2)
     yield Plot(plots.map_svg(engine, speeds), f"The engine map, {origin}.")
     if speeds is None:
         yield Paragraph("This map gives no characteristic speeds, so no WHTC or WHSC can be built on it.", "warning")
@@ -48,7 +48,7 @@ def map_figures(result: MapResult, regulation: Regulation, *, new_page: bool) ->
 def map_evidence(result: MapResult) -> Iterator[Block]:
     if result.criteria:
         yield Heading("Mapping sweeps", 2)
-        yield criteria_table(map(criterion_row, result.criteria))
+        yield criteria_table(map(criterion_row, result.criteria), long_labels=True)
         yield legend(result.criteria)
     if result.at_rated_power:
         columns = (Column("At rated power", 2), Column("Measured", 2, "right"), Column("Declared", 2, "right"))

@@ -1,7 +1,6 @@
 """A document as one HTML file that needs nothing else."""
 
 import base64
-from importlib.resources import files
 
 import jinja2
 
@@ -9,9 +8,8 @@ from bench.reports.document import Document, as_data
 
 
 def render_html(document: Document) -> str:
-    templates = files("bench.reports") / "templates"
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (templates / name).read_text(encoding="utf-8")),
+        loader=jinja2.PackageLoader("bench.reports"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -1,7 +1,6 @@
 """A document as an A4 PDF. It reaches the template as JSON, so no text of it is ever read as markup."""
 
 import json
-from importlib.resources import files
 from pathlib import Path
 
 import matplotlib
@@ -12,8 +11,8 @@ from bench.reports.document import Document, as_data
 
 def render_pdf(document: Document) -> bytes:
     return typst.compile(
-        (files("bench.reports") / "templates" / "report.typ").read_bytes(),
-        font_paths=[str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")],
+        Path(__file__).parent / "templates" / "report.typ",
+        font_paths=[Path(matplotlib.get_data_path()) / "fonts" / "ttf"],
         ignore_system_fonts=True,
         sys_inputs={"document": json.dumps(as_data(document), ensure_ascii=False)},
     )

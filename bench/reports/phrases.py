@@ -14,6 +14,10 @@ def quantity_text(value: float | None, unit: str, decimals: int) -> str:
     return "–" if value is None else f"{value:z.{decimals}f} {unit}"
 
 
+def work_text(work_kwh: float | None) -> str:
+    return "not evaluated" if work_kwh is None else f"{work_kwh:.3f} kWh"
+
+
 def celsius_text(kelvin: float) -> str:
     return f"{kelvin - 273.15:z.2f} °C"
 

@@ -17,7 +17,7 @@ _LABELS_APART = 0.075  # of the speed axis
 
 def scatter_svg(pairs: dict[str, Pairs]) -> str:
     with house_style():
-        sheet = Sheet(66)
+        sheet = Sheet(64)
         for column, (name, pair) in enumerate(pairs.items()):
             axes = sheet.axes(11, 44, f"Actual, {UNITS[name]}", LEFT_MM + 58.5 * column, 43)
             entries = _points(axes, pair.reference, pair.actual, pair.used)
@@ -56,8 +56,8 @@ def map_svg(engine: MappedEngine, speeds: CharacteristicSpeeds | None, reference
     """With a cycle's reference points, or else with power on an axis of its own."""
     curve = engine.full_load
     with house_style():
-        sheet = Sheet(72 if reference else 128)
-        axes = lowest = sheet.axes(11, 51 if reference else 64, "Torque, N·m")
+        sheet = Sheet(78 if reference else 127)
+        axes = lowest = sheet.axes(11, 58 if reference else 64, "Torque, N·m")
         entries: dict[str, Artist] = {}
         (entries["Full-load torque"],) = axes.plot(curve.speed_rpm, curve.torque_nm, color=INK, lw=1.2)
         if motoring := engine.motoring:

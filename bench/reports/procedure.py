@@ -26,6 +26,8 @@ _PHASES = TITLES | {
 
 
 def procedure_evidence(run: RunResult) -> Iterator[Block]:
+    ending = f"{ENDINGS[run.outcome]}. {as_sentence(run.reason) if run.reason else ''}".strip()
+    yield Facts((("End of the run", ending), ("Control loop", _timing_text(run))))
     yield from _criteria(run.cycles)
     if run.map:
         yield from map_evidence(run.map)
@@ -33,8 +35,6 @@ def procedure_evidence(run: RunResult) -> Iterator[Block]:
     yield _phases(run.phases) if run.phases else Paragraph("No phase was recorded.")
     yield Heading("Event log", 2)
     yield from _events(run.events)
-    ending = f"{ENDINGS[run.outcome]}. {as_sentence(run.reason) if run.reason else ''}".strip()
-    yield Facts((("End of the run", ending), ("Control loop", _timing_text(run))))
 
 
 def _criteria(cycles: Sequence[CycleResult]) -> Iterator[Block]:
@@ -43,9 +43,9 @@ def _criteria(cycles: Sequence[CycleResult]) -> Iterator[Block]:
         rows += [criterion_row(criterion, judged=is_judged(cycle), advisory=True) for criterion in cycle.advisory]
         if rows:
             yield Heading(cycle.title + ("" if cycle.counts else " (does not count)"), 2)
-            yield criteria_table(rows)
+            yield criteria_table(rows, long_labels=True)
     if criteria := [criterion for cycle in cycles for criterion in (*cycle.procedure, *cycle.advisory)]:
-        yield Paragraph(f"An advisory criterion warns, and decides nothing. {legend(criteria).text}", "muted")
+        yield Paragraph(f"{legend(criteria).text} An advisory criterion warns, and decides nothing.", "muted")
 
 
 def _phases(phases: Sequence[Phase]) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from bench.evaluation.results import ScheduleResult
 from bench.reports import traces
 from bench.reports.document import Block, Cell, Column, Heading, Paragraph, Plot, Row, Table
-from bench.reports.phrases import quantity_text
+from bench.reports.phrases import quantity_text, work_text
 
 
 def schedule_results(schedules: Sequence[ScheduleResult]) -> Iterator[Block]:
@@ -39,6 +39,6 @@ def _row(schedule: ScheduleResult) -> Row:
         "completed" if schedule.completed else Cell("not completed", "warning"),
         quantity_text(schedule.speed_rms_rpm, "rpm", 2),
         quantity_text(schedule.torque_rms_nm, "N·m", 2),
-        quantity_text(schedule.reference_work_kwh, "kWh", 3),
-        "not evaluated" if schedule.actual_work_kwh is None else quantity_text(schedule.actual_work_kwh, "kWh", 3),
+        work_text(schedule.reference_work_kwh),
+        work_text(schedule.actual_work_kwh),
     )

@@ -7,7 +7,7 @@ from bench.evaluation.results import CycleResult, RunResult
 from bench.records.outcome import Outcome
 from bench.reports.criteria import TONES, is_judged, opens_quantity, share_cell, verdict_cell
 from bench.reports.document import Banner, Block, Cell, Column, Heading, Paragraph, Row, Table
-from bench.reports.phrases import as_sentence, first_few, quantity_text, shortened
+from bench.reports.phrases import as_sentence, first_few, shortened, work_text
 from cycles.criterion import Criterion, Verdict, tightest
 from cycles.regulation import Regulation
 
@@ -81,14 +81,22 @@ def overview(cycles: Sequence[CycleResult]) -> Iterator[Block]:
             "but in a sister rule: each table of criteria says how its limits are known.",
             "muted",
         )
+    if any(cycle.procedure for cycle in judged):
+        yield Paragraph(
+            "Start temperatures and soak times decide too. They are under Procedure evidence, and are named as the "
+            "tightest only when they fail.",
+            "muted",
+        )
 
 
 def _banner(verdict: Verdict, reasons: Sequence[str], margins: Sequence[tuple[str, Criterion]]) -> Banner:
     lines = [as_sentence(shortened(reason, 400)) for reason in first_few(reasons, 3, "in the sections that follow")]
     if verdict in (Verdict.VALID, Verdict.NOT_VALID) and (worst := tightest(c for _, c in margins)):
         title = next(title for title, criterion in margins if criterion is worst)
-        share = "" if worst.share_used is None else f", {wording.share_text(worst)} of the tolerance used"
-        lines.append(f"Tightest margin: {wording.margin_text(worst)}{share} ({title}: {wording.label(worst)}).")
+        share = "" if worst.share_used is None else f" and {wording.share_text(worst)} of its tolerance used"
+        lines.append(
+            f"Tightest: {wording.label(worst)} ({title}), with a margin of {wording.margin_text(worst)}{share}."
+        )
     return Banner(wording.VERDICTS[verdict], TONES[verdict], tuple(lines))
 
 
@@ -99,9 +107,9 @@ def _attempt_row(cycle: CycleResult) -> Row:
     else:
         remark = shortened(as_sentence(next(iter(cycle.reasons), "") or NO_REASON), 120)
     return Row.of(
-        Cell(cycle.title, "strong") if cycle.counts else Cell(f"{cycle.title}\nrepeated: does not count", "muted"),
+        Cell(cycle.title, "strong") if cycle.counts else Cell(f"{cycle.title}\nreplaced: does not count", "muted"),
         verdict if cycle.counts else Cell(verdict.text, "muted"),
-        quantity_text(validation.actual_work_kwh if is_judged(cycle) else None, "kWh", 3),
+        work_text(validation.actual_work_kwh) if is_judged(cycle) else "–",
         wording.value_text(validation.work_ratio) if is_judged(cycle) else "–",
         remark,
     )

@@ -40,7 +40,7 @@ def traces_svg(reference: Reference, recording: Recording, strip_s: float) -> st
         ("Torque, N·m", Signal.of(reference.time_s, reference.torque_nm), recording.torque_nm, 2.4),
     ]
     if recording.demand_pct and len(recording.demand_pct.time_s):
-        panels.append(("Demand, %", Signal(np.empty(0), np.empty(0)), recording.demand_pct, 1.2))
+        panels.append(("Demand, %", Signal(np.empty(0), np.empty(0)), recording.demand_pct, 1.5))
     end_s = max(float(reference.time_s[-1]), 1.0)
     strip_s = min(strip_s, end_s)
     last_s = min(end_s, max(actual.time_s.max(initial=0) for _, _, actual, _ in panels))
@@ -63,7 +63,7 @@ def traces_svg(reference: Reference, recording: Recording, strip_s: float) -> st
                         holes, (0, 1), transform=axes.get_xaxis_transform(), color=ORANGE, alpha=0.25
                     )
                 axes.set(xlim=span_s, ylim=_range(wanted, actual, end_s))
-                axes.yaxis.set_major_locator(MaxNLocator(4 if weight > 1.5 else 3, steps=[1, 2, 5, 10]))
+                axes.yaxis.set_major_locator(MaxNLocator(5 if weight > 1.5 else 3, steps=[1, 2, 5, 10]))
                 axes.tick_params(labelbottom=actual is panels[-1][2])
             axes.set_xlabel("Time, s")
         sheet.legend(entries)

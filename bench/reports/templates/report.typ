@@ -9,9 +9,9 @@
 #let tint(tone) = tints.at(tone, default: rgb("#f1f3f6"))
 
 #set document(title: report.title)
-#set text(font: "DejaVu Sans", size: 8pt, fill: ink, lang: "en", hyphenate: false, ligatures: false)
-#set par(leading: 0.55em, spacing: 2.6mm)
-#set block(spacing: 2.6mm)
+#set text(font: "DejaVu Sans", size: 8.3pt, fill: ink, lang: "en", hyphenate: false, ligatures: false)
+#set par(leading: 0.62em, spacing: 3mm)
+#set block(spacing: 3mm)
 #set page(
   paper: "a4",
   margin: (x: 16mm, top: 21mm, bottom: 18mm),
@@ -57,29 +57,30 @@
 
 // The track ends at the limit. A bar may overrun it by a tenth.
 #let bar(cell, label-width) = grid(
-  columns: (1fr, label-width),
-  align: (left + horizon, right + horizon),
+  columns: (label-width, 1fr),
+  column-gutter: 1.5mm,
+  align: (right + horizon, left + horizon),
+  toned(cell),
   box(width: 100%, height: 1.9mm, {
     let fill = if cell.tone == "plain" { rgb("#4f7fb8") } else { colour(cell.tone) }
     place(rect(width: 90%, height: 100%, fill: rgb("#e9edf2")))
     place(rect(width: 90% * calc.min(cell.share, 1.1), height: 100%, fill: fill))
     place(dx: 90%, dy: -0.5mm, line(angle: 90deg, length: 2.9mm, stroke: 0.7pt + ink))
   }),
-  toned(cell),
 )
 
 #let table-of(item) = context {
-  set text(7.3pt)
+  set text(7.6pt)
   let label-widths = range(item.columns.len()).map(x => {
     let bars = item.rows.map(row => row.cells.at(x)).filter(cell => cell.share != none)
-    calc.max(0mm, ..bars.map(cell => measure(text(7.3pt, toned(cell))).width.to-absolute())) + 0.8mm
+    calc.max(0mm, ..bars.map(cell => measure(text(7.6pt, toned(cell))).width)) + 0.2mm
   })
   let after-number(x) = x > 0 and item.columns.at(x - 1).align == "right" and item.columns.at(x).align == "left"
   let letters = item.rows.map(row => row.cells.map(cell => cell.text.len()).sum()).sum(default: 0)
   block(breakable: item.rows.len() > 13 or letters > 1500, table(
     columns: item.columns.map(column => column.width * 1fr),
     align: item.columns.map(column => if column.align == "right" { right } else { left }),
-    inset: (x, y) => (left: if after-number(x) { 3mm } else { 1mm }, right: 1mm, y: 1.45mm),
+    inset: (x, y) => (left: if after-number(x) { 3mm } else { 1mm }, right: 1mm, y: 1.7mm),
     fill: (x, y) => if y == 0 { tint("plain") },
     stroke: (x, y) => (
       top: if y > 0 { if y == 1 or item.rows.at(y - 1).opens_group { 0.5pt + rule } else { 0.4pt + hairline } },
@@ -105,7 +106,7 @@
     block(
       sticky: true,
       width: 100%,
-      above: (8mm, 5.5mm, 5mm).at(item.level - 1),
+      above: (9mm, 6mm, 6mm).at(item.level - 1),
       below: 3mm,
       inset: (bottom: if item.level == 1 { 2mm } else { 0mm }),
       stroke: if item.level == 1 { (bottom: 0.8pt + navy) },
@@ -120,16 +121,16 @@
   Paragraph: item => if item.tone in tints {
     callout(item.tone, (x: 3mm, y: 2.2mm), words(item.text))
   } else {
-    block(text(if item.tone == "muted" { 6.8pt } else { 8pt }, toned(item)))
+    block(text(if item.tone == "muted" { 7pt } else { 1em }, toned(item)))
   },
   Banner: item => block(above: 5mm, callout(item.tone, 4mm, {
     block(below: 3.5mm, text(20pt, colour(item.tone), weight: "bold", item.word))
-    for line in item.lines { block(spacing: 2.2mm, text(8.5pt, words(line))) }
+    for line in item.lines { block(spacing: 2.2mm, text(8.8pt, words(line))) }
   })),
-  Facts: item => block(above: 3.5mm, below: 3.5mm, grid(
-    columns: (29mm, 1fr) * item.columns,
+  Facts: item => block(spacing: 3.5mm, breakable: item.rows.flatten().join().len() > 400, grid(
+    columns: (30mm, 1fr) * item.columns,
     column-gutter: 2mm,
-    row-gutter: 2.2mm,
+    row-gutter: 2.6mm,
     ..for (key, value) in item.rows { (text(grey, key), words(value)) },
   )),
   Table: table-of,
@@ -137,7 +138,7 @@
     image(bytes(item.svg), format: "svg", width: 100%, alt: item.caption)
     block(above: 1mm, text(7pt, grey, item.caption))
   }),
-  Signature: item => block(breakable: false, inset: (top: 9mm), grid(
+  Signature: item => block(breakable: false, sticky: true, inset: (top: 11mm), grid(
     columns: item.labels.map(_ => 1fr),
     column-gutter: 6mm,
     inset: (top: 1.5mm),
