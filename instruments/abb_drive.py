@@ -15,7 +15,7 @@ from instruments.modbus import ModbusSettings, ModbusWire
 from instruments.registers import Address, Register
 
 # Control words
-PREPARE, SWITCH_ON, OPERATE, RESET = 0x0476, 0x0477, 0x047F, 0x04F6
+PREPARE, SWITCH_ON, OPERATE, RAMP_STOP, RESET = 0x0476, 0x0477, 0x047F, 0x047E, 0x04F6
 EXT2 = 1 << 11
 # Status bits
 READY_TO_SWITCH_ON, READY_TO_OPERATE, OPERATING, FAULT, REMOTE = (1 << bit for bit in (0, 1, 2, 3, 9))
@@ -68,10 +68,10 @@ class AbbDrive(Driver):
         self.spans = {"dyno_speed_ref_rpm": self._speed.span, "dyno_torque_ref_nm": self._torque.span}
         self._status_block = range(settings.status_address, settings.status_address + 3)
         self._status = 0
-        self._has_operated = False
+        self._has_operated = self._dropped_out = False  # since it was last told to be off
         self._taken = [float(DynoMode.OFF), 0.0, 0.0]
 
-    def open(self) -> str:
+    def open(self) -> str | None:
         self.wire.open()
         return self.wire.identity()
 
@@ -115,16 +115,20 @@ class AbbDrive(Driver):
             self._taken = wanted
         status = self._status = words[0]
         running = status & OPERATING and status & _NO_STOP_ACTIVE == _NO_STOP_ACTIVE
+        self._dropped_out |= self._has_operated and not running
+        self._has_operated |= bool(running) and self._taken[0] != DynoMode.OFF
         flags = (float(bool(flag)) for flag in (running, status & FAULT, status & REMOTE))
         return [self._speed.decode(words, 0), self._torque.decode(words, 0), *flags, *self._taken]
 
     def _control_word(self, mode: DynoMode) -> int:
         """One step up the profile's ladder. A drive that drops out is not led back in until it was off."""
-        self._has_operated = mode is not DynoMode.OFF and (self._has_operated or bool(self._status & OPERATING))
         if mode is DynoMode.OFF:
-            return PREPARE
+            self._has_operated = self._dropped_out = False
+            return RAMP_STOP if self._status & OPERATING else PREPARE
+        if self._dropped_out:
+            return SWITCH_ON  # without the run bit, and without the OFF1 that would lift an inhibit
         location = EXT2 if mode is DynoMode.TORQUE else 0
-        if self._has_operated or self._status & READY_TO_OPERATE:
+        if self._status & READY_TO_OPERATE:
             return OPERATE | location
         return (SWITCH_ON if self._status & READY_TO_SWITCH_ON else PREPARE) | location
 

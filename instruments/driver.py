@@ -88,8 +88,8 @@ class Driver(ABC):
     watchdog_s: float | None = None  # as read back from the device
 
     @abstractmethod
-    def open(self) -> str:
-        """Connect and return the device's identity. It moves nothing and clears nothing."""
+    def open(self) -> str | None:
+        """Connect and return the device's identity, if it can be had now. It moves nothing and clears nothing."""
 
     @abstractmethod
     def exchange(self, commands: Mapping[str, float] | None) -> list[float]:

@@ -31,7 +31,8 @@ class Link:
         self._sent: object = None
 
     def open(self) -> None:
-        identity = self.driver.open()
+        self._is_open = False
+        identity = self.driver.open() or self.identity
         if self.identity not in (None, identity):
             raise LinkError(f"it now calls itself {identity!r}, and was {self.identity!r}")
         self.identity, self._is_open = identity, True

@@ -76,14 +76,14 @@ class ModbusWire(Wire):
             self._client.close()  # type: ignore[no-untyped-call]
         self._client = None
 
-    def identity(self) -> str:
-        """Maker, product and version, where the device tells."""
+    def identity(self) -> str | None:
+        """Maker, product and version, where the device tells. None if it cannot tell just now."""
         if not self._settings.identify:
             return "not asked"
         try:
             reply = self._ask("identify itself", 43, ModbusTcpClient.read_device_information)
-        except Refused:
-            return "not given"
+        except Refused as refusal:
+            return "not given" if refusal.code < DEVICE_FAILURE else None
         parts = getattr(reply, "information", {}).values()
         return ",".join(part.decode("latin-1") for part in parts if isinstance(part, bytes))
 

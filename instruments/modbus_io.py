@@ -105,7 +105,7 @@ class ModbusIo(Driver):
         self._watchdog = WatchdogState.OFF
         self._held: list[float] | None = None  # the outputs, as far as they are known
 
-    def open(self) -> str:
+    def open(self) -> str | None:
         self.wire.open()
         self._held = None
         self._read_watchdog()
@@ -166,6 +166,8 @@ class ModbusIo(Driver):
                 (new < _OFF_BELOW) == (old < _OFF_BELOW) for new, old in zip(written, held, strict=True)
             )
             self._held = written if same_switching else None
+        elif not unread:
+            self._held = None  # nothing else would show that the device is still there
         words += [self.wire.read(block) for block in unread]
         if self._held is None:
             offset = self._settings.read_back_offset

@@ -62,11 +62,13 @@ class Register(InputSettings):
         """Put the value into a block of words that began as zeros. One that does not fit is refused."""
         index = self.address - first_address
         if self.bit is not None:
-            words[index] |= bool(value) << self.bit
+            words[index] |= (value >= 0.5) << self.bit
             return
         code, count, lowest, highest = _TYPES[self.type]
         raw = (value - self.offset) / self.scale
-        if not lowest - 0.5 < raw < highest + 0.5:
+        if not lowest - 0.5 < raw < highest + 0.5 or (
+            self.plausible and not self.plausible[0] <= value <= self.plausible[1]
+        ):
             raise ValueError(f"{value:g} does not fit the {self.type} register at address {self.address}")
         parts = struct.unpack(f">{count}H", struct.pack(code, raw if self.type == "float32" else round(raw)))
         words[index : index + count] = parts if self.word_order == "high_first" else parts[::-1]

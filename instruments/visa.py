@@ -60,7 +60,7 @@ class VisaWire(Wire):
             raise LinkError("the connection is closed")
         try:
             if self._has_unread_bytes():
-                raise LinkError("it sent a reply that was not asked for, or closed the connection")
+                raise LinkError("it sent a reply that was not asked for")
             self._resource.write_raw((command + self._termination).encode("ascii"))
             self._resource.timeout = max(1, round(1000 * self.patience_s()))
         except (pyvisa.Error, OSError) as error:
@@ -83,4 +83,6 @@ class VisaWire(Wire):
         if self._session is None:
             return False
         waiting, _, _ = select.select([self._session.interface], [], [], 0)
+        if waiting and not self._session.interface.recv(1, socket.MSG_PEEK):  # raises if it was refused
+            raise LinkError("it closed the connection")
         return bool(waiting or getattr(self._session, "_pending_buffer", None))

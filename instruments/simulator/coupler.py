@@ -40,6 +40,8 @@ class Coupler(ModbusDevice):
         mask = self._settings[_MASK_HIGH] << 16 | self._settings[_MASK_LOW]
         if len(request) > 7 and mask << 1 >> request[7] & 1:
             self._fed_s = now_s
+        if self._settings[_STATE] == _EXPIRED and request[7:8] == bytes([43]):
+            return self.refuse(request, DEVICE_FAILURE)
         return super().answer(request, now_s)
 
     def read(self, address: int, now_s: float) -> int:

@@ -74,7 +74,8 @@ class Drive(ModbusDevice):
         if address < 3:
             return self._words[address]
         if address == 3:
-            return self.state.value & ~(self.local << 9)
+            coasting = self._words[0] & 0x402 == 0x400
+            return self.state.value & ~(self.local << 9 | coasting << 4)
         if address == 4:
             return word(20000 * self.speed_rpm / self.speed_scale_rpm)
         if address == 5:
@@ -104,14 +105,14 @@ class Drive(ModbusDevice):
             self.emergency_stop()
         elif state is State.INHIBITED and not on:
             self.state = State.NOT_READY
+        elif state is State.OPERATING and not on:
+            self.state = State.RAMP_STOP
         elif not control & 1 << 10:
             return
         elif state in (State.NOT_READY, State.READY_TO_OPERATE) and not on:
             self.state = State.READY_TO_SWITCH_ON
         elif state is State.READY_TO_SWITCH_ON and on:
             self.state = State.READY_TO_OPERATE
-        elif state is State.OPERATING and not on:
-            self.state = State.RAMP_STOP
         elif state in (State.READY_TO_OPERATE, State.OPERATING):
             self.state = State.OPERATING if run else State.READY_TO_OPERATE
 

@@ -134,8 +134,8 @@ class Engine:
             traits.cold_idle_offset_rpm - traits.warm_idle_offset_rpm
         )
         error = (self.build.idle_rpm + offset_rpm - speed_rpm) / self.build.idle_rpm
-        if error < 0.15:
-            self._idle_integral = min(max(self._idle_integral + 3 * error * dt_s, 0.0), 1.0)
+        most = 1.0 if error < 0.15 else 0.3  # or it would flare at every start
+        self._idle_integral = min(max(self._idle_integral + 3 * error * dt_s, 0.0), most)
         return min(max(min(1.5 * error, 0.4) + self._idle_integral, 0.0), 1.0)
 
     def _boosted(self, dt_s: float, speed_rpm: float, wanted_nm: float, full_nm: float) -> float:

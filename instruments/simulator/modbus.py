@@ -39,12 +39,12 @@ class ModbusDevice(Device):
         try:
             return _framed(request, request[7:8] + self._serve(request[7], request[8:], now_s))
         except ModbusRefusal as refusal:
-            return _framed(request, bytes([request[7] | 0x80, refusal.args[0]]))
+            return self.refuse(request, refusal.args[0])
         except struct.error:
-            return _framed(request, bytes([request[7] | 0x80, ILLEGAL_VALUE]))
+            return self.refuse(request, ILLEGAL_VALUE)
 
-    def refuse(self, request: bytes) -> bytes:
-        return _framed(request, bytes([request[7] | 0x80, BUSY]))
+    def refuse(self, request: bytes, code: int = BUSY) -> bytes:
+        return _framed(request, bytes([request[7] | 0x80, code]))
 
     def _serve(self, function: int, data: bytes, now_s: float) -> bytes:
         if function in (3, 4):

@@ -61,17 +61,20 @@ class Plant:
         steps = math.ceil((to_s - self.now_s) / _LONGEST_STEP_S - 1e-6)
         for left in range(steps, 0, -1):
             self._step((to_s - self.now_s) / left)
-        if self.now_s - self._heated_s >= _HEAT_STEP_S:
-            switches = self.switches
-            self.heat.step(
-                self.now_s - self._heated_s,
-                abs(self.speed_rpm) / self.build.rated_rpm,
-                self.engine.load,
-                cooling=Switch.COOLING in switches,
-                forced_cooling=Switch.FORCED_COOLING in switches,
-                forced_air=Switch.FORCED_AIR in switches,
-            )
-            self._heated_s = self.now_s
+            if self.now_s - self._heated_s >= _HEAT_STEP_S:
+                self._exchange_heat()
+
+    def _exchange_heat(self) -> None:
+        switches = self.switches
+        self.heat.step(
+            self.now_s - self._heated_s,
+            abs(self.speed_rpm) / self.build.rated_rpm,
+            self.engine.load,
+            cooling=Switch.COOLING in switches,
+            forced_cooling=Switch.FORCED_COOLING in switches,
+            forced_air=Switch.FORCED_AIR in switches,
+        )
+        self._heated_s = self.now_s
 
     def _step(self, dt_s: float) -> None:
         now_s, speed_rpm = self.now_s, self.speed_rpm

@@ -84,7 +84,7 @@ def test_each_step_of_the_ladder_waits_for_its_status(drive, device, mode, locat
 def test_changing_mode_keeps_the_drive_running_and_off_stops_it(drive, device):
     control_words(drive, device, SPEED, OPERATING, OPERATING)
     sent = [control_words(drive, device, mode, OPERATING) for mode in (TORQUE, SPEED, OFF)]
-    assert sent == [[0x0C7F], [0x047F], [0x0476]]
+    assert sent == [[0x0C7F], [0x047F], [0x047E]]
 
 
 @pytest.mark.parametrize("status", [INHIBITED, TRIPPED])
