@@ -57,7 +57,7 @@ def cycle_summary(cycle: CycleResult) -> list[Any]:
     return [
         *parts,
         table,
-        f"Work {validation.actual_work_kwh:.3f} kWh, against {validation.reference_work_kwh:.3f} kWh for the reference.",
+        f"Work {validation.actual_work_kwh:.3f} kWh; reference work {validation.reference_work_kwh:.3f} kWh.",
         f"Shift {comparison.shift_s:g} s; without it: {unshifted}.",
         f"{omitted} points omitted; with none: {unomitted}.",
         *_legend(validation.criteria),

@@ -112,9 +112,9 @@ class RunResult:
     @property
     def verdict(self) -> Verdict | None:
         """Of the run as a whole, from the attempts that count. None for a finished run with nothing to judge."""
-        if self.outcome is not Outcome.COMPLETED:
-            return Verdict.INCOMPLETE if self.outcome is Outcome.INTERRUPTED else Verdict.VOID
         verdicts = {cycle.verdict for cycle in self.cycles if cycle.counts}
+        if self.outcome is not Outcome.COMPLETED:
+            verdicts.add(Verdict.VOID if self.outcome is Outcome.VOID else Verdict.INCOMPLETE)
         if self.map and self.map.criteria:
             verdicts.add(verdict_of(self.map.criteria))
         if any(schedule.actual_work_kwh is None for schedule in self.schedules[-1:]):

@@ -54,11 +54,17 @@ def limit_text(criterion: Criterion) -> str:
 
 def margin_text(criterion: Criterion) -> str:
     margin = criterion.margin
-    return "–" if margin is None else _with_unit(f"{margin:.{_decimals(criterion)}f}", criterion)
+    if margin is None:
+        return "–"
+    near_miss = margin < 0 and round(margin, _decimals(criterion)) == 0
+    return _with_unit(f"{margin:.1g}" if near_miss else f"{margin:.{_decimals(criterion)}f}", criterion)
 
 
 def share_text(criterion: Criterion) -> str:
-    return "–" if criterion.share_used is None else f"{100 * criterion.share_used:.0f} %"
+    if criterion.share_used is None:
+        return "–"
+    share_pct = round(100 * criterion.share_used)
+    return f"{share_pct} %" if criterion.passed or share_pct > 100 else "> 100 %"
 
 
 def sentence(criterion: Criterion) -> str:

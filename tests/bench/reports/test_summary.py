@@ -36,7 +36,7 @@ def test_a_missed_soak_is_the_reason_and_the_tightest():
 
 def test_a_trip_after_a_valid_cycle_gives_no_margin():
     banner = summary.run_banner(run(hot_start(), outcome=Outcome.TRIPPED, reason="Oil pressure is low"))
-    assert (banner.word, *banner.lines) == ("VOID", "The run tripped. Oil pressure is low.")
+    assert (banner.word, *banner.lines) == ("INCOMPLETE", "The run tripped. Oil pressure is low.")
 
 
 def test_overrides_and_missed_advice_are_warnings():

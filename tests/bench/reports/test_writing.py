@@ -120,7 +120,7 @@ def test_long_and_unprintable_text_neither_hides_the_verdict_nor_is_lost(tmp_pat
     }
     write_run_report(run(outcome=Outcome.TRIPPED, reason=reason, **changes), tmp_path, 1)
     pages = pdf_pages(tmp_path)
-    assert "VOID The run tripped. Word word" in pages[0]
+    assert "INCOMPLETE The run tripped. Word word" in pages[0]
     assert " ".join(pages).count("finis") == 2
     assert "omega" in " ".join(pages)
     assert "a\ufffdb\ufffd" in html_page(tmp_path).text
@@ -134,7 +134,7 @@ def test_long_and_unprintable_text_neither_hides_the_verdict_nor_is_lost(tmp_pat
         ({"map": measured_map(9.5)}, "NOT VALID Map: Full-load sweep rate is 9.50 rpm/s"),
         ({"map": measured_map(speeds=None, criteria=())}, "NO VERDICT"),
         ({"schedules": (own_schedule(),)}, "the regulation sets no tolerances for it"),
-        ({"schedules": (own_schedule(0),), "outcome": Outcome.STOPPED}, "VOID The run was stopped."),
+        ({"schedules": (own_schedule(0),), "outcome": Outcome.STOPPED}, "INCOMPLETE The run was stopped."),
     ],
 )
 def test_a_run_without_cycles_is_reported(tmp_path, changes, expected):
