@@ -27,14 +27,16 @@ def best_shift_s(basis: Basis, recording: Recording, omit: Either | None) -> flo
     return min(range(max(coarse_cs - 9, -longest_cs), min(coarse_cs + 9, longest_cs) + 1), key=cost) / 100
 
 
-def clock_offset_s(reference: Reference, speed_rpm: Signal) -> float:
-    """The recording's time less the cycle's, found from speed. Zero if its own time fits, or nothing does."""
+def clock_offsets_s(reference: Reference, speed_rpm: Signal) -> list[float]:
+    """For each cycle that the speed shows, the recording's time less the cycle's: zero where its own time fits."""
     if len(speed_rpm.time_s) < 2:
-        return 0.0
+        return []
     first_s, last_s = speed_rpm.time_s[[0, -1]]
     ends_s = max(abs(first_s - reference.time_s[0]), abs(last_s - reference.time_s[-1]))
-    if ends_s <= LONGEST_SHIFT_S or not 1 <= last_s - first_s <= _LONGEST_SEARCH_S:
-        return 0.0
+    if ends_s <= LONGEST_SHIFT_S:
+        return [0.0]
+    if not 1 <= last_s - first_s <= _LONGEST_SEARCH_S:
+        return []
 
     # Beyond its ends the recording is taken to idle, so that a part of a cycle is found too.
     time_s = np.arange(math.ceil(first_s), last_s + 1e-9)
@@ -44,6 +46,9 @@ def clock_offset_s(reference: Reference, speed_rpm: Signal) -> float:
     window = np.ones(len(wanted))
     spread = np.correlate(actual**2, window) - np.correlate(actual, window) ** 2 / len(wanted)
     correlation = np.correlate(actual, wanted) / np.sqrt(np.maximum(spread, 1.0) * (wanted @ wanted))
-    best = int(correlation.argmax())
-    offset_s = float(time_s[0] + best - len(margin) - reference.time_s[0])
-    return offset_s if correlation[best] >= _LEAST_CORRELATION and abs(offset_s) > LONGEST_SHIFT_S else 0.0
+    offsets_s = []
+    while correlation[best := int(correlation.argmax())] >= _LEAST_CORRELATION:
+        offset_s = float(time_s[0] + best - len(margin) - reference.time_s[0])
+        offsets_s.append(offset_s if abs(offset_s) > LONGEST_SHIFT_S else 0.0)
+        correlation[max(best - len(wanted) // 2, 0) : best + len(wanted) // 2] = 0
+    return sorted(offsets_s)

@@ -3,7 +3,7 @@
 from cycles.regulation import Regulation
 from cycles.signal import ALL_GAPS_SHARE, LONGEST_GAP_S, ROUNDING_S, Signal
 
-_RATE_JITTER = 1.05
+_RATE_JITTER = 1.02
 
 
 def shortcomings(

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from cycles.arrays import Floats
+from cycles.arrays import Flags, Floats
 
 # The regulation is silent on gaps. These sizes keep one lost reply from costing a cold start.
 LONGEST_GAP_S = 1.0
 LONGEST_GAP_PERIODS = 2
 ALL_GAPS_SHARE = 0.005
 ROUNDING_S = 1e-6
+_SHORTEST_GAP_S = 0.05  # a PC's timer alone makes steps of up to this
+_STRETCH = 50  # samples
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,27 @@ class Signal:
 
     @cached_property
     def _missing_s(self) -> Floats:
-        """Time missing after each sample. Under half a period is jitter."""
-        missing_s = np.diff(self.time_s, append=self.time_s[-1:]) - self.period_s
-        return np.where(missing_s > self.period_s / 2, missing_s, 0.0)
+        """Time missing after each sample: how much longer its step is than those around it usually are."""
+        steps_s = np.diff(self.time_s, append=self.time_s[-1:])
+        usual_s, long_s = self._usual_steps_s
+        return np.where(steps_s > np.maximum(1.5 * long_s, _SHORTEST_GAP_S + ROUNDING_S), steps_s - usual_s, 0.0)
+
+    @cached_property
+    def _usual_steps_s(self) -> Floats:
+        """The median and the upper quartile of the steps near each sample, since rates jitter and change."""
+        steps_s = np.diff(self.time_s)
+        if not len(steps_s):
+            return np.full((2, len(self.time_s)), np.inf)
+        stretches = np.pad(steps_s, (0, -len(self.time_s) % _STRETCH + 1), "symmetric").reshape(-1, _STRETCH)
+        usual_s = np.pad(np.percentile(stretches, [50, 75], axis=1), ((0, 0), (1, 1)), "edge")
+        usual_s = np.maximum.reduce([usual_s[:, :-2], usual_s[:, 1:-1], usual_s[:, 2:]])  # where the rate changes
+        slowest_s = max(self.period_s, 1.0)  # a slow stretch in a faster recording is a run of gaps
+        return np.repeat(np.minimum(usual_s, slowest_s), _STRETCH, axis=1)[:, : len(self.time_s)]
+
+    @cached_property
+    def _bridged(self) -> Flags:
+        longest_s = np.maximum(LONGEST_GAP_S, LONGEST_GAP_PERIODS * self._usual_steps_s[0])
+        return np.asarray(self._missing_s <= longest_s + ROUNDING_S)
 
     @property
     def longest_gap_s(self) -> float:
@@ -54,9 +74,9 @@ class Signal:
 
     def gaps(self, start_s: float, end_s: float) -> list[Gap]:
         """The gaps that reach into that interval."""
-        time_s, missing_s, bridged_s = self.time_s, self._missing_s, self.longest_gap_s + ROUNDING_S
+        time_s, missing_s = self.time_s, self._missing_s
         return [
-            Gap(float(time_s[i]), float(time_s[i + 1]), float(missing_s[i]), bool(missing_s[i] <= bridged_s))
+            Gap(float(time_s[i]), float(time_s[i + 1]), float(missing_s[i]), bool(self._bridged[i]))
             for i in np.flatnonzero(missing_s)
             if time_s[i + 1] > start_s + ROUNDING_S and time_s[i] < end_s - ROUNDING_S
         ]
@@ -68,8 +88,7 @@ class Signal:
         before = np.searchsorted(self.time_s, time_s + ROUNDING_S, side="right") - 1
         on_sample = np.abs(time_s - self.time_s[before]) <= ROUNDING_S
         between = (before >= 0) & (before < len(self.time_s) - 1)
-        bridged = self._missing_s[before] <= self.longest_gap_s + ROUNDING_S
-        values = np.where(between & bridged, np.interp(time_s, self.time_s, self.values), np.nan)
+        values = np.where(between & self._bridged[before], np.interp(time_s, self.time_s, self.values), np.nan)
         return np.where(on_sample, self.values[before], values)
 
 

@@ -1,16 +1,17 @@
 """Is this run of the cycle valid? Work ratio (7.8.6) and regression (7.8.7)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cycles.alignment import best_shift_s
+from cycles.alignment import LONGEST_SHIFT_S, best_shift_s
 from cycles.comparison import Basis, Comparison, compare
 from cycles.completeness import shortcomings
 from cycles.criterion import Criterion, Verdict, between, verdict_of
 from cycles.engine import MappedEngine
 from cycles.omissions import Either
 from cycles.signal import Gap, Recording
+from cycles.soundness import demand_fault, stall
 from cycles.work import cycle_work_kwh
 
 
@@ -26,6 +27,8 @@ class Validation:
     without_omissions: Comparison
     gaps: dict[str, list[Gap]]  # by quantity
     shortcomings: tuple[str, ...]  # why the recording is incomplete
+    stall: str | None  # what shows that the engine died, which voids the run
+    warnings: tuple[str, ...]
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
@@ -36,6 +39,8 @@ class Validation:
         return self.verdict_with(self.comparison)
 
     def verdict_with(self, comparison: Comparison) -> Verdict:
+        if self.stall:
+            return Verdict.VOID
         return Verdict.INCOMPLETE if self.shortcomings else verdict_of((self.work_ratio, *comparison.criteria))
 
 
@@ -43,6 +48,13 @@ def validate(
     basis: Basis, recording: Recording, shift_s: float | None = None, omit: Either | None = "torque"
 ) -> Validation:
     """Judge a recording. With `shift_s` None the shift is automatic; with `omit` None nothing is omitted."""
+    warnings = []
+    undemanded = replace(recording, demand_pct=None)
+    if demand_fault(basis, recording) and (
+        fault := demand_fault(basis, recording.moved(-best_shift_s(basis, undemanded, "torque")))  # a lag is no fault
+    ):
+        warnings.append(f"The demand channel is not used, since {fault}. Only idle and motoring points are omitted")
+        recording = undemanded
     without_shift = compare(basis, recording, 0.0, omit)
     found_s = best_shift_s(basis, recording, omit or "torque")  # points that cannot be followed tell no delay
     comparison = compare(basis, recording, found_s if shift_s is None else shift_s, omit)
@@ -56,7 +68,8 @@ def validate(
         for name, signal in signals.items()
         for problem in shortcomings(name, signal, start_s, end_s, found_s, basis.regulation)
     ]
-    if not problems and min(np.isfinite(p.actual).mean() for p in comparison.pairs.values()) < 0.99:
+    uncovered = max(np.isnan(pairs.actual).sum() for pairs in comparison.pairs.values())
+    if not problems and uncovered > max(0.01 * end_s, LONGEST_SHIFT_S):
         problems.append(f"a shift of {comparison.shift_s:g} s leaves over 1 % of the cycle without samples")
 
     reference_kwh = basis.reference.work_kwh(basis.engine)
@@ -73,6 +86,8 @@ def validate(
         compare(basis, recording, comparison.shift_s, None),
         {name: signal.gaps(start_s, end_s) for name, signal in signals.items()},
         tuple(problems),
+        stall(basis, recording.moved(-found_s)),
+        tuple(warnings),
     )
 
 

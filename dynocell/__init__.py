@@ -1,5 +1,20 @@
 """The public face of dynocell. The packages behind it are private and free to change."""
 
-from bench import __version__
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["__version__"]
+from bench import __version__
+from bench.errors import BenchLost, Refusal
+
+if TYPE_CHECKING:
+    from bench.hosting.client import AttachedBench, attach
+
+__all__ = ["AttachedBench", "BenchLost", "Refusal", "__version__", "attach"]
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, since the command also starts from this package."""
+    if name not in __all__:
+        raise AttributeError(f"module 'dynocell' has no attribute '{name}'")
+    from bench.hosting import client
+
+    return getattr(client, name)

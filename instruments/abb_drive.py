@@ -75,6 +75,13 @@ class AbbDrive(Driver):
         self.wire.open()
         return self.wire.identity()
 
+    def is_commanded(self) -> bool:
+        return bool(self.wire.read(self._status_block)[0] & OPERATING)
+
+    def reset(self) -> None:
+        for word in (PREPARE, RESET, PREPARE):
+            self._write_control(word)
+
     def inspect(self) -> list[str]:
         problems = []
         watchdog = self._settings.watchdog
@@ -90,10 +97,8 @@ class AbbDrive(Driver):
         status = self.wire.read(self._status_block)[0]
         if not status & REMOTE:
             problems.append("it is in local control. Switch its panel to remote")
-        if status & OPERATING:
-            problems.append("it is running, so something else commands it. Stop that first")
         if status & FAULT and (code := self._fault_code()) != COMMUNICATION_LOSS:
-            problems.append(f"it has tripped with fault {code:04X}. Find the cause, then reset it")
+            problems.append(f"it has tripped with fault {code:04X}. Find the cause, then run 'dynocell reset'")
         return problems
 
     def take_control(self) -> None:

@@ -85,7 +85,9 @@ class Driver(ABC):
     outputs: tuple[str, ...] = ()
     units: Mapping[str, str] = {}
     spans: Mapping[str, Span] = {}
-    watchdog_s: float | None = None  # as read back from the device
+    watchdog_s: float | None = (
+        None  # the drive's is read by `inspect`; an I/O's is set, and read back, on taking control
+    )
 
     @abstractmethod
     def open(self) -> str | None:
@@ -94,6 +96,17 @@ class Driver(ABC):
     @abstractmethod
     def exchange(self, commands: Mapping[str, float] | None) -> list[float]:
         """Write the commands, if any, and read. NaN marks an invalid value. Only commands feed a watchdog."""
+
+    def is_commanded(self) -> bool:
+        """Whether something else has control of the device, which has just been opened."""
+        return False
+
+    def recover(self) -> bool:
+        """Clear a watchdog that expired on an earlier bench, and tell whether there was one."""
+        return False
+
+    def reset(self) -> None:  # noqa: B027
+        """Clear the device's own latched fault, because an operator has asked for it."""
 
     def inspect(self) -> list[str]:
         """What would stop a test, each with its remedy. It writes nothing."""

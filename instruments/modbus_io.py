@@ -31,6 +31,10 @@ class IoWatchdog(Settings):
     stop_address: Address = 0x1008
     resume_address: Address = 0x100A  # set to 0, or the outputs would come back with the traffic
 
+    @property
+    def steps(self) -> int:
+        return max(1, round(self.time_s / self.step_s))
+
 
 class ModbusIoSettings(ModbusSettings):
     kind: Literal["modbus_io"]
@@ -102,6 +106,7 @@ class ModbusIo(Driver):
         self.spans = {channel: register.span for channel, register in registers.items()}
         self._settings = settings
         self._inputs, self._outputs = _Image(settings.inputs), _Image(settings.outputs)
+        self.watchdog_s = round(settings.watchdog.steps * settings.watchdog.step_s, 6) if settings.watchdog else None
         self._watchdog = WatchdogState.OFF
         self._held: list[float] | None = None  # the outputs, as far as they are known
 
@@ -111,28 +116,25 @@ class ModbusIo(Driver):
         self._read_watchdog()
         return self.wire.identity()
 
-    def inspect(self) -> list[str]:
-        if self._settings.watchdog:
-            self.watchdog_s = self._settings.watchdog.time_s
-        if self._watchdog is WatchdogState.RUNNING:
-            return ["its watchdog is being fed, so another bench commands this cell. Stop that bench first"]
-        return []
+    def is_commanded(self) -> bool:
+        return self._watchdog is WatchdogState.RUNNING
+
+    def recover(self) -> bool:
+        if expired := self._watchdog is WatchdogState.EXPIRED:
+            self._switch_off()
+        return expired
 
     def take_control(self) -> None:
         if not (watchdog := self._settings.watchdog):
             return
-        self.wire.write_word(watchdog.stop_address, _STOP_AND_CLEAR)
-        self._write(self._outputs.encode({}))
-        self._held = None
-        steps = max(1, round(watchdog.time_s / watchdog.step_s))
+        self._switch_off()
         # Only writes of the outputs feed it: function 16, and function 23 where that is in use.
         masks = [(watchdog.mask_address, 1 << 15)] + [(watchdog.mask_address + 1, 1 << 6)] * self._settings.combined
-        for address, word in [(watchdog.resume_address, 0), (watchdog.time_address, steps), *masks]:
+        for address, word in [(watchdog.resume_address, 0), (watchdog.time_address, watchdog.steps), *masks]:
             self.wire.write_word(address, word)
         self.wire.write_word(watchdog.start_address, 1)
         self._read_watchdog()
-        self.watchdog_s = self.wire.read_word(watchdog.time_address) * watchdog.step_s
-        if self._watchdog is not WatchdogState.RUNNING or not math.isclose(self.watchdog_s, steps * watchdog.step_s):
+        if self._watchdog is not WatchdogState.RUNNING or self.wire.read_word(watchdog.time_address) != watchdog.steps:
             raise LinkError("its watchdog did not start with the time that was set")
 
     def release_control(self) -> None:
@@ -152,6 +154,11 @@ class ModbusIo(Driver):
             self._held = None
             values = [math.nan] * (len(self.channels) - 1)
         return [*values, float(self._watchdog)] if self._settings.watchdog else values
+
+    def _switch_off(self) -> None:
+        self.release_control()
+        self._write(self._outputs.encode({}))
+        self._held = None
 
     def _exchange(self, commands: Mapping[str, float] | None) -> list[float]:
         unread, words = self._inputs.blocks, []

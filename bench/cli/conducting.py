@@ -1,33 +1,51 @@
-"""Seeing a test through in the terminal, and ending with its result and report."""
+"""Seeing a test through in the terminal, and ending with its result, its notice and its report."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from bench.cli.outcomes import Answer, Exit, tell
 from bench.cli.progress import watching
 from bench.cli.reporting import judge, reported
-from bench.cli.signals import on_stop_signals
 from bench.config.cell import Cell
-from bench.config.engine import Engine
 from bench.control.clock import Clock
+from bench.control.job import Job
+from bench.control.order import Order
 from bench.errors import Refusal
-from bench.procedures.catalogue import Test
-from bench.records.run_folder import RunFolder
-from bench.runner import Runner
-from cycles.regulation import Regulation
+from bench.hosting.closing import last_notice, notice_without_result
+from bench.hosting.desk import Desk
+from bench.hosting.host import Host
+from bench.hosting.server import attachable
+from bench.operating_system import on_stop_signals
 
 
-def conduct(
-    test: Test, cell: Cell, engine: Engine, regulation: Regulation, out: Path, clock: Clock, operator: str | None = None
-) -> Answer:
-    folder, runner = RunFolder(out), Runner(cell, engine, clock)
-    on_stop_signals(lambda name: runner.bench.request_stop(f"Stopped by {name}"))
-    with watching(runner.bench):
-        runner.run(test, regulation, folder, operator)
-    answer = Answer({"folder": str(out)})
+def conduct(order: Order, cell: Cell, clock: Clock, command: str) -> Answer:
+    with Host(cell, clock) as host, attachable(Desk(host, owner=f"dynocell {command}")):
+        on_stop_signals(lambda name: host.bench.request_stop(f"Stopped by {name}"))
+        try:
+            with watching(host.bench):
+                host.run(order)
+        except Exception as error:
+            if isinstance(error, Refusal) or not host.job:
+                raise
+            tell(f"The bench failed with {error!r}, and cut the fuel. Check the cell, and please report it.")
+        assert host.job
+        return _close(host, host.job)
+
+
+def _close(host: Host, job: Job) -> Answer:
+    """The notice does not wait for the report: somebody may have to go to the cell."""
+    folder, run = job.folder, None
+    answer = Answer({"outcome": job.outcome, "reason": job.reason or None, "folder": str(folder.path)})
     try:
         run, answer = judge(folder)
+        _send(host, last_notice(run, folder))
         return reported(run, answer, folder)
     except Refusal as refusal:  # the engine has run, so this is no longer a refusal
-        tell(f"{refusal}.\nThe samples are kept. Afterwards, run: dynocell report {out}")
+        if run is None:
+            _send(host, notice_without_result(folder, job.outcome, job.reason, refusal))
+        tell(f"{refusal}.\nThe samples are kept. Afterwards, run: dynocell report {folder.path}")
         return replace(answer, data={**answer.data, "error": str(refusal)}, exit=Exit.UNFINISHED)
+
+
+def _send(host: Host, notice: tuple[str, str]) -> None:
+    for failure in host.notifier.send(*notice):
+        tell(f"{failure}.")

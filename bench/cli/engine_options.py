@@ -11,6 +11,7 @@ from bench.errors import Refusal
 
 if TYPE_CHECKING:
     from bench.config.engine import Engine
+    from bench.config.plan import Plan
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -30,6 +31,13 @@ class EngineOptions:
     aux_missing: Annotated[float | None, _option("NM", "M_f: auxiliaries that should be fitted.")] = None
     aux_extra: Annotated[float | None, _option("NM", "M_r: auxiliaries that should be removed.")] = None
     steep_governor: Annotated[bool, typer.Option("--steep-governor", help="Declare a steep governor.")] = False
+
+    def for_plan(self, plan: "Plan", default: "Engine | None" = None) -> "Engine":
+        """The plan's own engine, unless options name one."""
+        from bench.config.engine import load_engine
+
+        named = plan.settings.engine and self == EngineOptions()
+        return load_engine(plan.engine_file()) if named else self.load(None if plan.settings.engine else default)
 
     def load(self, default: "Engine | None" = None) -> "Engine":
         """`default` stands in where no map is given."""

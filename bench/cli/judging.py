@@ -23,7 +23,7 @@ def reference(
     regulation: RegulationOption = None,
 ) -> Answer:
     """Compute an engine's reference cycle."""
-    from bench.cli.tables import speeds_text
+    from bench.cli.tables import overrides_text, speeds_text
     from bench.config.regulation import load_regulation
     from bench.evaluation.as_json import overrides_json, speeds_json
     from bench.records.export import export_reference
@@ -41,6 +41,7 @@ def reference(
         shown.append(f"Motoring torque: {option}" + ("" if option == "curve" else " (as read in a sister rule)"))
     if basis.engine.steep_governor:
         shown.append("n_95h and n_hi follow the steep-governor rule, which is recalled and checked against no text")
+    shown += overrides_text(basis.regulation)
     if out:
         export_reference(basis.reference, out)
         shown.append(f"Written: {out}")
@@ -72,7 +73,7 @@ def validate(
     with engine.blamed():
         basis = Basis.of(Cycle(cycle), engine.mapped, load_regulation(regulation))
     result = evaluate_file(file, basis, shift_s, None if no_omissions else omit)
-    data, shown = cycle_json(result), cycle_summary(result)
+    data, shown = cycle_json(result) | {"simulated": result.simulated}, cycle_summary(result)
     if report:
         from bench.cli.progress import busy
         from bench.records.files import sha256_of, write_json

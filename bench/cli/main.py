@@ -1,9 +1,12 @@
 """The dynocell command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import json
+import sys
+
 import typer
 
 from bench import __version__
-from bench.cli import judging, running
+from bench.cli import attaching, judging, running, simulating
 from bench.cli.outcomes import command
 
 app = typer.Typer(
@@ -16,9 +19,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for function in (
-    running.demo,
-    running.sim,
+    simulating.demo,
     running.run,
+    simulating.rehearse,
+    simulating.sim,
+    running.serve,
+    attaching.status,
+    attaching.stop,
+    attaching.reset,
     judging.reference,
     judging.validate,
     judging.report,
@@ -41,4 +49,10 @@ def _options(
 
 
 def main() -> None:
-    app(prog_name="dynocell")
+    try:
+        app(prog_name="dynocell")
+    except SystemExit as end:
+        # The parser has told its error on standard error. A script still gets its one object.
+        if "--json" in sys.argv and (message := getattr(end.__context__, "format_message", None)):
+            print(json.dumps({"error": message(), "problems": [message()]}))
+        raise

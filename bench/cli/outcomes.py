@@ -1,5 +1,6 @@
 """What all commands share: engine options, --json, exit codes, and errors without tracebacks."""
 
+import contextlib
 import functools
 import inspect
 import io
@@ -14,7 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from bench.cli.engine_options import EngineOptions
-from bench.errors import Refusal
+from bench.errors import BenchLost, Refusal
 
 
 class Exit(IntEnum):
@@ -75,7 +76,8 @@ def command(function: Callable[..., Answer]) -> Callable[..., None]:
 
 
 def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # the terminal may have gone
+        print(message, file=sys.stderr, flush=True)
 
 
 def _answer(function: Callable[..., Answer], given: dict[str, Any]) -> Answer:
@@ -86,6 +88,8 @@ def _answer(function: Callable[..., Answer], given: dict[str, Any]) -> Answer:
             [problem.rstrip(".?") + ("?" if problem.endswith("?") else ".") for problem in refusal.problems],
             Exit.REFUSED,
         )
+    except BenchLost as lost:
+        problems, code = [f"{lost}. If its engine still runs, press the emergency stop."], Exit.UNFINISHED
     except KeyboardInterrupt:
         problems, code = ["Interrupted."], Exit.UNFINISHED
     except Exception as error:

@@ -8,6 +8,7 @@ from bench.cli.tables import run_summary
 from bench.evaluation.as_json import run_json
 from bench.evaluation.results import RunResult
 from bench.evaluation.runs import evaluate_run
+from bench.hosting.closing import write_report
 from bench.records.run_folder import RunFolder
 
 
@@ -19,9 +20,7 @@ def judge(folder: RunFolder) -> tuple[RunResult, Answer]:
 
 def reported(run: RunResult, answer: Answer, folder: RunFolder) -> Answer:
     with busy("Writing the report"):
-        from bench.reports.writing import write_run_report
-
-        path = write_run_report(run, folder.path, folder.save_result(run_json(run)))
+        path = write_report(run, folder)
     lines = [f"Engine file with the new map: {folder.measured_engine}"] if folder.measured_engine else []
     lines.append(f"Report: {path} (and report.pdf beside it)")
     return replace(answer, data={**answer.data, "report": str(path)}, shown=[*answer.shown, *lines])

@@ -13,6 +13,7 @@ from bench.evaluation import wording
 from bench.evaluation.results import CycleResult, RunResult
 from cycles.criterion import Criterion, Verdict
 from cycles.engine_map import CharacteristicSpeeds
+from cycles.regulation import Regulation
 
 _COLOURS = {Verdict.VALID: "bold green", Verdict.NOT_VALID: "bold red"}
 _MARKS = {"sister rule": "†", "recalled": "‡", "laboratory": "*"}
@@ -26,7 +27,7 @@ _LEGEND = {
 def show(parts: Iterable[Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     for part in parts:
-        console.print(part, soft_wrap=not isinstance(part, Table))
+        console.print(part, soft_wrap=isinstance(part, str) and ("/" in part or "\\" in part))  # a path stays whole
 
 
 def speeds_text(speeds: CharacteristicSpeeds) -> str:
@@ -37,9 +38,20 @@ def speeds_text(speeds: CharacteristicSpeeds) -> str:
     )
 
 
+def overrides_text(regulation: Regulation) -> list[str]:
+    return [
+        f"Set by the laboratory: {name} = {each.value:g} ({each.source})" for name, each in regulation.overrides.items()
+    ]
+
+
 def cycle_summary(cycle: CycleResult) -> list[Any]:
     validation = cycle.validation
-    parts: list[Any] = [Text.assemble(f"{cycle.title}: ", _verdict(cycle.verdict)), *(f"  {r}" for r in cycle.reasons)]
+    parts: list[Any] = [
+        Text.assemble(f"{'SIMULATED ' * cycle.simulated}{cycle.title}: ", _verdict(cycle.verdict)),
+        *(f"  {r}" for r in cycle.reasons),
+    ]
+    parts += [f"Warning: {warning}." for warning in cycle.warnings]
+    parts += overrides_text(validation.basis.regulation)
     if cycle.clock_offset_s:
         parts.append(f"By its speed, the cycle's second 1 is at {cycle.clock_offset_s + 1:.0f} s in the file.")
     if validation.actual_work_kwh is None:
@@ -68,6 +80,11 @@ def run_summary(run: RunResult) -> list[Any]:
     kind = "SIMULATED run" if run.simulated else "Run"
     parts: list[Any] = ["", Text(f"{kind} {run.outcome} after {clock_text(run.duration_s)}", "bold")]
     parts += [run.reason] if run.reason else []
+    parts += [f"Then: {trip.text}" for trip in run.trips[1:] if trip.details["name"] != "unconfirmed"]
+    if run.unconfirmed:
+        parts.append(Text(f"SAFE STATE UNCONFIRMED: {'; '.join(run.unconfirmed)}. Go to the cell.", "bold red"))
+    parts += [f"Limit waived: {name} ({reason})" for name, reason in run.manifest.get("waived", {}).items()]
+    parts += overrides_text(run.regulation)
     if run.map and run.map.measured and run.map.speeds:
         parts.append(f"Map: {speeds_text(run.map.speeds)}")
         parts += [wording.sentence(each) for each in run.map.criteria if not each.passed]
@@ -84,10 +101,8 @@ def run_summary(run: RunResult) -> list[Any]:
             )
         parts += [table, *_legend(cycle.tightest for cycle in run.cycles if cycle.tightest)]
     for cycle in run.cycles:
-        parts += [f"{cycle.title}: {reason}" for reason in cycle.reasons if reason != run.reason]
-        parts += [
-            f"{cycle.title}, warning: {wording.sentence(each)}" for each in cycle.advisory if each.passed is False
-        ]
+        parts += [f"{cycle.title}: {reason}" for reason in cycle.reasons if reason not in run.reason]
+        parts += [f"{cycle.title}, warning: {warning}" for warning in cycle.warnings]
     for schedule in run.schedules:
         if schedule.actual_work_kwh is None:
             parts.append("Schedule: its record has gaps, so it has no work.")

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from bench.config.limits import AnyReaction, Frozen, Limit, RequiredLimit
 from bench.config.toml_file import TomlFile
 from instruments.devices import Device
 from instruments.driver import ChannelName, Positive, Settings
@@ -44,11 +45,13 @@ class Starting(Settings):
     crank_s: Positive = 15
     attempts: Annotated[int, Field(ge=1, le=10)] = 3
     pause_s: Seconds = 20
+    permissive_wait_s: Seconds = 30
 
 
 class Stopping(Settings):
     cooling_idle_s: Seconds = 60
     after_run_s: Seconds = 30
+    idle_timeout_s: Seconds = Field(default=300, le=3600)  # of an idling engine that nobody controls
     rest_timeout_s: Positive = 120
 
 
@@ -79,6 +82,10 @@ class CellSettings(Settings):
     stopping: Stopping = Stopping()
     services: Services = Services()
     conditioning: Conditioning = Conditioning()
+    limits: dict[ChannelName, Limit] = Field(default_factory=dict)
+    waived: dict[RequiredLimit, Annotated[str, Field(min_length=1)]] = Field(default_factory=dict)  # with the reason
+    permissives: dict[ChannelName, AnyReaction] = Field(default_factory=dict)  # inputs that must read 1
+    frozen: dict[ChannelName, Frozen] = Field(default_factory=dict)
     devices: dict[ChannelName, Device]
 
     @property

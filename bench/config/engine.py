@@ -12,6 +12,7 @@ import tomli_w
 from pydantic import Field, field_validator
 
 from bench.config.against_speed import AgainstSpeed, as_curve
+from bench.config.limits import Tightening
 from bench.config.toml_file import FORMAT, TomlFile
 from bench.errors import Refusal
 from bench.records.curves import read_map, read_motoring, write_curve
@@ -46,6 +47,7 @@ class EngineSettings(Settings):
     aux_missing_nm: AgainstSpeed = 0.0
     aux_extra_nm: AgainstSpeed = 0.0
     at_rated_power: dict[ChannelName, float] = Field(default_factory=dict)  # declared conditions, by channel
+    limits: dict[ChannelName, Tightening] = Field(default_factory=dict)
 
     @field_validator("aux_missing_nm", "aux_extra_nm")
     @classmethod
@@ -98,6 +100,14 @@ class Engine:
                 f"{self.sources.get('engine', 'The engine')}: it has no map. Name one with the key 'map', "
                 "or measure one with 'dynocell run map'"
             )
+        for key in ("aux_missing_nm", "aux_extra_nm"):
+            if as_curve(getattr(settings, key)).peak_torque_nm > 0.25 * self.full_load.peak_torque_nm:
+                place = (
+                    f"{self.sources['engine']}, {key}"
+                    if "engine" in self.sources
+                    else f"--{key[:-3].replace('_', '-')}"
+                )
+                raise Refusal(f"{place}: it is over a quarter of the engine's peak torque. Give it in N·m")
         return MappedEngine(
             settings.idle_rpm,
             self.full_load,
@@ -128,9 +138,7 @@ def load_engine(path: Path) -> Engine:
         raise Refusal(f"{path}: an engine without a map needs its data plate. Add {', '.join(missing)}, or add map")
     if settings.max_speed_rpm and settings.max_speed_rpm < 1.5 * settings.idle_rpm:
         raise Refusal(f"{file.place('max_speed_rpm')}: it is under 1.5 times the idle speed. Give the high idle speed")
-    map_path, motoring_path = (
-        path.parent / name.replace("\\", "/") if name else None for name in (settings.map, settings.motoring)
-    )
+    map_path, motoring_path = (file.path_of(name) if name else None for name in (settings.map, settings.motoring))
     engine = read_curves(settings, map_path, motoring_path)
     return replace(engine, sources={"engine": path, **engine.sources})
 

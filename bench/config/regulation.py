@@ -1,7 +1,6 @@
 """A laboratory's own values for regulatory figures."""
 
 import difflib
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,22 @@ from cycles.regulation import Regulation, r49
 def load_regulation(path: Path | None) -> Regulation:
     if path is None:
         return r49()
-    from bench.config.toml_file import TomlFile
+    from bench.config.toml_file import FORMAT, TomlFile
 
     file, values, problems = TomlFile(path), {}, []
     for name, value in _flattened(file.data):
         place = file.place(*name.split("."))
+        if (name, value) == ("format", FORMAT):
+            continue
         if name not in r49().figures:
             close = difflib.get_close_matches(name, r49().figures, 1, cutoff=0)
             problems.append(f"{place}: unknown figure. Did you mean '{close[0]}'?")
-        elif type(value) not in (int, float) or not math.isfinite(value) or value <= 0:
-            problems.append(f"{place}: {value!r} is not allowed here. It must be a number above 0, without quotes")
+        elif type(value) not in (int, float) or not _likely(name)[0] <= value <= _likely(name)[1]:
+            low, high = _likely(name)
+            problems.append(
+                f"{place}: {value!r} is not allowed here. It must be a number from {low:g} to {high:g}, "
+                f"in the unit of the built-in {r49()[name]:g}"
+            )
         else:
             values[name] = float(value)
     regulation = r49().overridden(values)
@@ -33,6 +38,20 @@ def load_regulation(path: Path | None) -> Regulation:
     if problems:
         raise Refusal(*problems)
     return regulation
+
+
+def _likely(name: str) -> tuple[float, float]:
+    """Wide enough for any rule that we know of, and narrow enough to catch a wrong unit."""
+    ranges = {
+        "_k": (250.0, 350.0),
+        "_min": (0.5, 0.9999),
+        "_max": (1.0001, 1.5),
+        "_factor": (1.0, 1.2),
+        "_floor": (0.0, 100.0),
+        "_pct": (0.1, 100.0),
+    }
+    built_in = r49()[name]
+    return next((span for ending, span in ranges.items() if name.endswith(ending)), (built_in / 100, built_in * 10))
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -50,21 +51,29 @@ class TomlFile:
         except ValidationError as error:
             raise Refusal(*dict.fromkeys(self._explain(model, each) for each in error.errors())) from error
 
+    def path_of(self, name: str) -> Path:
+        """A path in the file is relative to the file, and may be written as on Windows."""
+        return self.path.parent / name.replace("\\", "/")
+
     def place(self, *keys: str | int) -> str:
         """The file, the line of the key or else of the nearest table that holds it, and the key."""
         names = [key for key in keys if isinstance(key, str)]
         nearest = max(
-            ((len(found), -number) for number, found in self._keys_by_line() if found == names[: len(found)]),
+            ((len(found), -number) for number, found in self._keys_by_line() if found == list(keys[: len(found)])),
             default=None,
         )
         line = f", line {-nearest[1]}" if nearest else ""
         return f"{self.path}{line}" + (f", {'.'.join(names)}" if names else "")
 
-    def _keys_by_line(self) -> Iterator[tuple[int, list[str]]]:
-        table: list[str] = []
+    def _keys_by_line(self) -> Iterator[tuple[int, list[str | int]]]:
+        table: list[str | int] = []
+        entries: Counter[str] = Counter()  # of each [[list of tables]]
         for number, line in enumerate(self.text.split("\n"), 1):
             if match := re.match(r"\s*(\[*)([^=\[\]#]+)[=\]]", line):
-                keys = [key.strip(" \t\"'") for key in match[2].split(".")]
+                keys: list[str | int] = [key.strip(" \t\"'") for key in match[2].split(".")]
+                if match[1] == "[[":
+                    keys.append(entries[match[2]])
+                    entries[match[2]] += 1
                 table = keys if match[1] else table
                 yield number, keys if match[1] else table + keys
 

@@ -1,26 +1,12 @@
 """A condition that the tick watches, and the alarm that it raises."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from enum import StrEnum
 
-from bench.control.setpoint import EngineState
+from bench.control.states import KEYED, EngineState, Reaction
 
-KEYED = frozenset(EngineState) - {EngineState.STOPPED, EngineState.STOPPING}
-ALWAYS = frozenset(EngineState)
-
-
-class Reaction(StrEnum):
-    """From the mildest to the sternest."""
-
-    WARN = "warn"
-    IDLE = "idle"
-    STOP_IN_ORDER = "stop_in_order"
-    STOP_AT_ONCE = "stop_at_once"
-
-    @property
-    def sternness(self) -> int:
-        return list(Reaction).index(self)
+_QUIET_S = 30.0  # a warning that comes and goes is not repeated sooner
 
 
 @dataclass(frozen=True)
@@ -28,7 +14,6 @@ class Alarm:
     name: str
     text: str  # what happened, value against limit, and what to do
     reaction: Reaction
-    time_s: float
 
 
 @dataclass
@@ -41,16 +26,18 @@ class Watch:
     delay_s: float = 0.0
     reaction: Reaction = Reaction.STOP_AT_ONCE
     _since_s: float | None = None
-    _raised: bool = False
+    _raised_s: float = -math.inf
 
     def check(self, now_s: float, state: EngineState) -> Alarm | None:
         text = self.fault() if state in self.states else ""
         if not text:
-            self._since_s, self._raised = None, False
+            self._since_s = None
             return None
         if self._since_s is None:
             self._since_s = now_s
-        if self._raised or now_s - self._since_s < self.delay_s - 1e-6:
+        if self._raised_s >= self._since_s or now_s - self._since_s < self.delay_s - 1e-6:
             return None
-        self._raised = True
-        return Alarm(self.name, text, self.reaction, now_s)
+        if self.reaction is Reaction.WARN and now_s - self._raised_s < _QUIET_S:
+            return None
+        self._raised_s = now_s
+        return Alarm(self.name, text, self.reaction)

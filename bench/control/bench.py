@@ -4,21 +4,22 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from bench.config.cell import CellSettings
 from bench.config.engine import Engine
-from bench.control.alarms import Alarm, Reaction
+from bench.control.alarms import Alarm
 from bench.control.channels import Channels, unit_of
-from bench.control.guard import make_watches
+from bench.control.guard import Guard
 from bench.control.job import Job
 from bench.control.plausibility import STALL
-from bench.control.rig import Activity, Rig, Steps, Unsafe, Void
-from bench.control.setpoint import EngineState
+from bench.control.rig import Activity, Rig, Stall, Steps, Unsafe, Void
+from bench.control.states import EngineState, Reaction
 from bench.control.stopping import stop_at_once, stop_in_order
 from bench.control.wiring import BENCH_CHANNELS
 from bench.records.database import Channel, Event
-from bench.records.outcome import Outcome
+from bench.records.outcome import AFTER_TRIP_S, Outcome
 from bench.records.samples import Quality
 from instruments.link import Link, Reading
 
@@ -26,20 +27,25 @@ _STATE_CODES = {state: float(code) for code, state in enumerate(EngineState)}
 
 
 class Bench:
+    """Other threads, and signal handlers, may read its attributes and call `post`, `start` and `request_stop`."""
+
     def __init__(self, cell: CellSettings, links: Sequence[Link], engine: Engine) -> None:
         self.links = links
-        self.rig = Rig(cell, Channels(links, cell.tick_s), engine, self._log)
+        self.rig = Rig(cell, Channels(links, cell.tick_s), engine, self.log)
+        self.guard = Guard(self.rig)
+        self.rig.against_starting = self.guard.against_starting
         self.job: Job | None = None
-        self.trips: list[Alarm] = []  # latched; the first is the cause
+        self.trips: list[Alarm] = []  # latched until a reset; the first is the cause
         self.unconfirmed: list[str] = []  # what the last stop could not confirm
+        self.stops_asked = 0
+        self.on_event: Callable[[Event], None] = lambda _: None  # called in the tick, so it must not wait
         self._events: deque[tuple[int, Event]] = deque(maxlen=1000)
-        self._watches = make_watches(self.rig)
+        self._requests: deque[Callable[[], None]] = deque()
         self._procedure: Steps[None] | None = None
         self._stop: Steps[None] | None = None  # while there is one, it runs in the procedure's place
         self._stop_reaction = Reaction.WARN
-        self._stall: Void | None = None  # to tell the procedure, once the engine has been stopped
-        self._stop_request: str | None = None
-        self._services_until_s = -math.inf
+        self._stall: Stall | None = None  # to tell the procedure, once the engine has been stopped
+        self._services_until_s = self._record_until_s = -math.inf
 
     @property
     def channel_table(self) -> list[list[Channel]]:
@@ -50,60 +56,104 @@ class Bench:
             table.append([Channel(name, units.get(name, unit_of(name)), link.name) for name in link.driver.channels])
         return table
 
+    @property
+    def is_stopping(self) -> bool:
+        return self._stop is not None
+
+    @property
+    def is_at_rest(self) -> bool:
+        """With no job, no stop, no after-run and no request waiting."""
+        return not (self._requests or self.job or self._stop) and self.rig.now_s > self._services_until_s
+
     def events_after(self, number: int) -> list[tuple[int, Event]]:
-        """The recent events, numbered from 1, for whoever watches from another thread."""
+        """The recent events, numbered from 1."""
         return [numbered for numbered in self._events.copy() if numbered[0] > number]
 
-    def start(self, job: Job, procedure: Callable[[Job], Steps[None]]) -> None:
-        self.job, self._procedure = job, procedure(job)
+    def post(self, request: Callable[[], None]) -> None:
+        """Have the next tick do something that does not wait."""
+        self._requests.append(request)
 
-    def request_stop(self, reason: str) -> None:
-        """Safe to call from a signal handler or another thread, at any time and any number of times."""
-        self._stop_request = reason
+    def start(self, job: Job) -> None:
+        self.post(partial(self._begin_job, job))
+
+    def request_stop(self, reason: str, reaction: Reaction = Reaction.STOP_IN_ORDER) -> None:
+        """At any time, and any number of times."""
+        self.stops_asked += 1
+        self.post(partial(self._end_procedure, Outcome.STOPPED, reason, reaction))
+
+    def reset(self) -> None:
+        """In the tick. Whatever is still wrong trips again in the next."""
+        self.trips, self.unconfirmed = [], []
+        self.guard.arm({})
+        self.log("reset", "The trips were reset")
+
+    def log(self, kind: str, text: str, **details: Any) -> None:
+        """In the tick."""
+        event = Event(self.rig.now_s, kind, text, details)
+        self._events.append((self._events[-1][0] + 1 if self._events else 1, event))
+        if self.job:
+            self.job.recorder.add_event(event)
+        self.on_event(event)
 
     def tick(self, now_s: float, unix_s: float, missed: int = 0, late_s: float | None = None) -> None:
         """It never waits for a wire, the disk or a client."""
         rig, controller = self.rig, self.rig.controller
         rig.now_s = now_s
         rig.channels.refresh(now_s)
-        for watch in self._watches:
-            if alarm := watch.check(now_s, controller.state):
-                self._react(alarm)
-        if reason := self._stop_request:
-            self._stop_request = None
-            self._end_procedure(Outcome.STOPPED, reason, Reaction.STOP_IN_ORDER)
-        finished = self._step()
+        for _ in range(len(self._requests)):
+            self._requests[0]()
+            self._requests.popleft()  # only now, so that the bench never looks at rest in between
+        for alarm in self.guard.alarms():
+            self._react(alarm)
+        if self.job and (failure := self.job.recorder.failure):
+            self._react(
+                Alarm("record", f"The run cannot be recorded: {failure}. Check the disk", Reaction.STOP_IN_ORDER)
+            )
+        self._step()
+        self._command(now_s)
+        if job := self.job:
+            own = Reading(now_s, [controller.speed_ref_rpm, controller.torque_ref_nm, _STATE_CODES[controller.state]])
+            job.recorder.add_row((now_s, unix_s, [(own, Quality.GOOD), *rig.channels.readings]))
+            job.timing.count(missed, late_s)
+            if not (self._procedure or self._stop) and now_s > max(self._services_until_s, self._record_until_s):
+                self._finish(job)
 
+    def _command(self, now_s: float) -> None:
+        rig, controller, before = self.rig, self.rig.controller, self.rig.controller.state
         commands = controller.commands(rig.setpoint, now_s)
         if controller.state is not EngineState.STOPPED:
             self._services_until_s = now_s + rig.cell.stopping.after_run_s
         commands.update(dict.fromkeys(rig.services, 1.0))
         if now_s <= self._services_until_s:
             commands.update(dict.fromkeys(rig.cell.services.running, 1.0))
+        cutting = controller.state is EngineState.STOPPING and before is not EngineState.STOPPING
         for link in self.links:
             link.command(commands, now_s)
+            if cutting and link.driver.outputs:
+                link.hurry.set()
 
-        if job := self.job:
-            own = Reading(now_s, [controller.speed_ref_rpm, controller.torque_ref_nm, _STATE_CODES[controller.state]])
-            job.recorder.add_row((now_s, unix_s, [(own, Quality.GOOD), *rig.channels.readings]))
-            job.timing.count(missed, late_s)
-            if finished:
-                self._finish(job)
+    def _begin_job(self, job: Job) -> None:
+        self.job, self._procedure, self._stall = job, job.steps(), None
+        self.rig.controller.use(job.order.engine)
+        self.guard.arm(job.limits)
+        if self.trips:  # since its pre-flight
+            self._end_procedure(Outcome.TRIPPED, self.trips[0].text, Reaction.STOP_AT_ONCE)
 
     def _react(self, alarm: Alarm) -> None:
         if alarm.name == STALL:
-            self._log("warning", alarm.text)
-            self._stall = Void(alarm.text)
+            self.log("warning", alarm.text)
+            self._stall = Stall(alarm.text)
             self._begin_stop(Reaction.STOP_AT_ONCE)
         elif alarm.reaction is Reaction.WARN:
-            self._log("warning", alarm.text, name=alarm.name)
-        else:
-            self.trips.append(alarm)
-            self._log("trip", alarm.text, name=alarm.name, reaction=alarm.reaction, first=len(self.trips) == 1)
+            self.log("warning", alarm.text, name=alarm.name)
+        elif not any(t.name == alarm.name and t.reaction.sternness >= alarm.reaction.sternness for t in self.trips):
+            self.trips = [*self.trips, alarm]
+            self._record_until_s = self.rig.now_s + AFTER_TRIP_S
+            self.log("trip", alarm.text, name=alarm.name, reaction=alarm.reaction)
             self._end_procedure(Outcome.TRIPPED, alarm.text, alarm.reaction)
 
-    def _step(self) -> bool:
-        """Step the stop, or else the procedure. Returns whether the job has come to its end."""
+    def _step(self) -> None:
+        """Step the stop, or else the procedure."""
         if self._procedure and not self._stop:
             stall, self._stall = self._stall, None
             try:
@@ -113,26 +163,27 @@ class Bench:
             except Void as void:
                 self._end_procedure(Outcome.VOID, str(void), Reaction.STOP_IN_ORDER)
             except Unsafe as unsafe:
-                self._react(Alarm("procedure", str(unsafe), Reaction.STOP_AT_ONCE, self.rig.now_s))
+                self._react(Alarm("procedure", str(unsafe), Reaction.STOP_AT_ONCE))
             except Exception as error:
                 logging.getLogger(__name__).debug("The procedure failed", exc_info=True)
                 text = f"The procedure failed with {error!r}. This is a fault of the software; please report it"
-                self._react(Alarm("software", text, Reaction.STOP_IN_ORDER, self.rig.now_s))
+                self._react(Alarm("software", text, Reaction.STOP_IN_ORDER))
         if self._stop and next(self._stop, "done"):
             self._stop, self._stop_reaction = None, Reaction.WARN
-        return not (self._procedure or self._stop) and self.rig.now_s > self._services_until_s
 
     def _end_procedure(self, outcome: Outcome, reason: str, reaction: Reaction) -> None:
         """The first ending names the outcome, but a trip overrules any other."""
         if (job := self.job) and (self._procedure or outcome is Outcome.TRIPPED != job.outcome):
             job.outcome, job.reason = outcome, reason
-            if outcome in (Outcome.STOPPED, Outcome.VOID):
-                self._log("warning", reason)
+            if outcome is Outcome.STOPPED:
+                self.log("warning", reason)
         procedure, self._procedure, self._stall = self._procedure, None, None
         if procedure:
             procedure.close()
         self.rig.services = []
-        self._begin_stop(reaction)
+        # A stop that is asked for again, once the engine has stopped, must not keep a job from ending.
+        if procedure or outcome is Outcome.TRIPPED or self.rig.controller.state is not EngineState.STOPPED:
+            self._begin_stop(reaction)
 
     def _begin_stop(self, reaction: Reaction) -> None:
         """A stop under way gives way only to a sterner one."""
@@ -140,27 +191,23 @@ class Bench:
             self._stop, self._stop_reaction = self._stopping(reaction), reaction
 
     def _stopping(self, reaction: Reaction) -> Steps[None]:
-        rig = self.rig
-        at_once = reaction is Reaction.STOP_AT_ONCE
-        self.unconfirmed = (
-            yield from stop_at_once(rig) if at_once else stop_in_order(rig, rig.cell.stopping.cooling_idle_s)
-        )
+        rig, stopping = self.rig, self.rig.cell.stopping
+        if reaction is Reaction.STOP_AT_ONCE:
+            self.unconfirmed = yield from stop_at_once(rig)
+        else:  # an engine that was sent to idle is controlled by nobody, so it too is stopped in the end
+            idle_s = stopping.idle_timeout_s if reaction is Reaction.IDLE else stopping.cooling_idle_s
+            self.unconfirmed = yield from stop_in_order(rig, idle_s)
         if self.unconfirmed:
             text = f"SAFE STATE UNCONFIRMED: {'; '.join(self.unconfirmed)}. Press the emergency stop and check the cell"
             self._stop_reaction = Reaction.STOP_AT_ONCE  # all was tried; do not begin again
-            self._react(Alarm("unconfirmed", text, Reaction.STOP_AT_ONCE, rig.now_s))
-        rig.begin("After-run", max(self._services_until_s - rig.now_s, 0.0))
+            self._react(Alarm("unconfirmed", text, Reaction.STOP_AT_ONCE))
+        rig.activity = Activity("After-run" if self.job else "Ready", rig.now_s)
 
     def _finish(self, job: Job) -> None:
         timing = {"ticks": job.timing.ticks, "missed": job.timing.missed, "late_p99_ms": job.timing.late_p99_ms}
         ending = {"outcome": job.outcome, "reason": job.reason, "unconfirmed": self.unconfirmed, "timing": timing}
-        self._log("end", f"The run ended: {job.outcome}", **ending)
+        self.rig.activity = Activity("Ready", self.rig.now_s)
+        self.guard.arm({})
+        self.log("end", f"The run ended: {job.outcome}", **ending)
         job.recorder.flush()
         self.job = None
-        self.rig.activity = Activity("Ready", self.rig.now_s)
-
-    def _log(self, kind: str, text: str, **details: Any) -> None:
-        event = Event(self.rig.now_s, kind, text, details)
-        self._events.append((self._events[-1][0] + 1 if self._events else 1, event))
-        if self.job:
-            self.job.recorder.add_event(event)

@@ -68,6 +68,9 @@ class Channels:
     def is_current(self, name: str) -> bool:
         return self.age_s(name) <= self._current_s[self.link_of[name]]
 
+    def is_fresh(self, name: str) -> bool:
+        return self.age_s(name) <= self.link_of[name].stale_s + 1e-6
+
     def fresh(self, name: str) -> float:
         """The last good value, or NaN once that is older than its device's stale limit."""
-        return self._values[name] if self.age_s(name) <= self.link_of[name].stale_s else math.nan
+        return self._values[name] if self.is_fresh(name) else math.nan

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 from bench.control.bench import Bench
+from bench.operating_system import STOP_SIGNALS
 from instruments.link import Link
 
 _LONGEST_LEAD_S = 0.025
@@ -26,11 +27,13 @@ class Clock(ABC):
     block_s: float  # how long samples wait before they are written
     writer: Executor
     worker: Executor
+    errands: Executor  # small writes that must not queue behind a slow disk's samples
 
     def __enter__(self) -> "Clock":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.errands.shutdown()
         self.writer.shutdown()
         self.worker.shutdown(cancel_futures=True)
 
@@ -50,6 +53,7 @@ class RealTime(Clock):
 
     def __init__(self) -> None:
         self.writer = ThreadPoolExecutor(1, "recorder")
+        self.errands = ThreadPoolExecutor(1, "errands")
         self.worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve_the_bench_alone)
         self._start_ns = 0
 
@@ -78,8 +82,10 @@ class RealTime(Clock):
         done = threading.Event()
 
         def poll(link: Link) -> None:
-            while not done.wait(link.due_s - self._now_s()):
-                link.poll(self._now_s())
+            while not done.is_set():
+                link.hurry.wait(link.due_s - self._now_s())
+                if not done.is_set():
+                    link.poll(self._now_s())
 
         threads = [threading.Thread(target=poll, args=(link,), name=link.name, daemon=True) for link in links]
         for link, thread in zip(links, threads, strict=True):
@@ -89,7 +95,8 @@ class RealTime(Clock):
             yield
         finally:
             done.set()
-            for thread in threads:
+            for link, thread in zip(links, threads, strict=True):
+                link.hurry.set()
                 thread.join(timeout=5)
 
 
@@ -107,8 +114,9 @@ def _punctual() -> Iterator[None]:
 
 
 def _serve_the_bench_alone() -> None:
-    """In the worker: Ctrl+C is for the bench, and the worker must not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """In the worker: a request to stop is for the bench, and the worker must not outlive it."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
 
     def end_with_bench() -> None:
         if bench := multiprocessing.parent_process():

@@ -5,7 +5,8 @@ import math
 from bench.config.cell import CellSettings
 from bench.config.engine import Engine
 from bench.control.channels import Channels
-from bench.control.setpoint import EngineState, HoldDemand, HoldTorque, Mode, Setpoint
+from bench.control.setpoint import HoldDemand, HoldTorque, Mode, Setpoint
+from bench.control.states import EngineState
 from bench.control.throttle import RAD_S_PER_RPM, Throttle
 from bench.control.trace import Trace
 from instruments.abb_drive import DynoMode
@@ -26,7 +27,7 @@ class Controller:
         self.dyno_mode = DynoMode.OFF
         self.dyno_rpm = self._dyno_nm = 0.0
         self._speeds_rpm = Trace.level(0)
-        self._state_since_s = self._brake_from_s = 0.0
+        self.state_since_s = self._brake_from_s = 0.0
         self.use(engine)
 
     def use(self, engine: Engine) -> None:
@@ -83,7 +84,7 @@ class Controller:
 
     def _enter(self, state: EngineState, now_s: float) -> None:
         if state is not self.state:
-            self.state, self._state_since_s = state, now_s
+            self.state, self.state_since_s = state, now_s
             self._brake_from_s = now_s + _LONGEST_FUEL_WAIT_S
 
     def _refer(self, setpoint: Setpoint, now_s: float) -> None:
@@ -121,12 +122,15 @@ class Controller:
         self._dyno_nm = self._within_rating(load_nm) if dynamometer.load_feedforward else 0.0
 
     def _let_go(self, now_s: float, speed_rpm: float) -> None:
-        """Zero torque, reached without a jolt."""
+        """No load but that of the auxiliaries (eq. 10), reached without a jolt."""
+        # The dynamometer must never drive harder than the engine drags, or nothing would hold the speed.
+        load_nm = max(self.torque_ref_nm, 0.5 * self.throttle.motoring.at(self.engine.idle_rpm))
         if self.dyno_mode is DynoMode.SPEED:
             self._dyno_nm = self._within_rating(self._channels["dyno_torque_nm"])
         self.dyno_mode = DynoMode.TORQUE
-        self._dyno_nm *= math.exp(-self._cell.tick_s / _UNLOADING_S) * (abs(self._dyno_nm) > 1)
-        if self.state is EngineState.IDLING and now_s - self._state_since_s > 2:
+        rest_nm = (self._dyno_nm - load_nm) * math.exp(-self._cell.tick_s / _UNLOADING_S)
+        self._dyno_nm = load_nm + (rest_nm if abs(rest_nm) > 1 else 0.0)
+        if self.state is EngineState.IDLING and now_s - self.state_since_s > 2:
             idle_rpm = self.engine.idle_rpm
             self.free_idle_rpm += (
                 min(max(speed_rpm, idle_rpm), 1.15 * idle_rpm) - self.free_idle_rpm
@@ -140,6 +144,9 @@ class Controller:
         if channels["ignition"] == 0:
             self._brake_from_s = min(self._brake_from_s, now_s + _BURN_OUT_S)
         speed_rpm = self.dyno_rpm if self.dyno_mode is DynoMode.SPEED else channels["dyno_speed_rpm"]
+        if channels["dyno_speed_rpm"] > speed_rpm + 300 and channels["dyno_torque_nm"] < 0:
+            self.dyno_mode, self._dyno_nm = DynoMode.OFF, 0.0  # it drives where it should brake; its ramp stop may not
+            return
         if now_s >= self._brake_from_s:
             speed_rpm = min(speed_rpm, channels["dyno_speed_rpm"] + 50) - _BRAKING_RPM_S * self._cell.tick_s
         still_firing = channels["ignition"] != 0

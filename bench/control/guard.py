@@ -1,23 +1,125 @@
-"""All that the tick watches."""
+"""All that the tick watches: its own health, the signals, and what the cell file declares."""
 
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 
-from bench.control.alarms import ALWAYS, Watch
+from bench.config.against_speed import AgainstSpeed, as_curve
+from bench.config.limits import Frozen, Limit
+from bench.control.alarms import Alarm, Watch
+from bench.control.channels import shown
 from bench.control.plausibility import Plausibility
 from bench.control.rig import Rig
-from bench.control.wiring import CONTROL_INPUTS
+from bench.control.states import ALWAYS, KEYED, EngineState, Reaction
+from bench.control.trace import Trace
+from bench.control.wiring import EMERGENCY_STOP, ESSENTIAL_CHANNELS
+from instruments.modbus_io import WatchdogState
 
 
-def make_watches(rig: Rig) -> list[Watch]:
-    """A lost signal comes first: whatever else looks wrong in that tick follows from it."""
-    essential = (*CONTROL_INPUTS, "demand_pct", "dyno_speed_rpm")
-    stale = [Watch(f"{name} lost", partial(_stale, rig, name), ALWAYS) for name in essential]
-    return stale + Plausibility(rig).watches()
+class Guard:
+    def __init__(self, rig: Rig) -> None:
+        self._rig, self._channels = rig, rig.channels
+        self._checked_s: float | None = None
+        self._longest_pause_s = min(self._channels.link_of[name].stale_s for name in ESSENTIAL_CHANNELS)
+        self.arm({})
 
+    def arm(self, more_limits: Mapping[str, Limit]) -> None:
+        """Watch afresh, so that whatever is still wrong raises its alarm again. The cell's limits always hold."""
+        cell = self._rig.cell
+        limits = [*cell.limits.items(), *more_limits.items()]
+        # A door may open during a soak. The emergency stop ends a test whenever it is pressed.
+        permissives = [
+            (name, ALWAYS if name == EMERGENCY_STOP else KEYED, then) for name, then in cell.permissives.items()
+        ]
+        with_watchdog = [name for name in cell.devices if f"{name}_watchdog" in self._channels]
+        guarded = [(name, ALWAYS, Reaction.STOP_AT_ONCE) for name in ESSENTIAL_CHANNELS]
+        guarded += permissives
+        guarded += [(limit.channel, frozenset(limit.states), limit.reaction) for _, limit in limits]
+        self._needed_to_start = [name for name, _, reaction in guarded if reaction is not Reaction.WARN]
+        # Of alarms in one tick, the earliest here is named as the cause: the others may follow from it.
+        self._watches = [
+            *(
+                Watch(name, partial(self._withdrawn, name), states, 0.0, reaction)
+                for name, states, reaction in permissives
+            ),
+            *(Watch(f"{name} watchdog", partial(self._watchdog_lost, name), ALWAYS) for name in with_watchdog),
+            *(self._stale_watch(*each) for each in dict.fromkeys(guarded)),
+            *Plausibility(self._rig).watches(),
+            *(self._limit_watch(name, limit) for name, limit in limits),
+            *(self._frozen_watch(name, frozen) for name, frozen in cell.frozen.items()),
+        ]
 
-def _stale(rig: Rig, name: str) -> str:
-    link = rig.channels.link_of[name]
-    if rig.channels.age_s(name) <= link.stale_s + 1e-6:
+    def alarms(self) -> Iterator[Alarm]:
+        now_s, state = self._rig.now_s, self._rig.controller.state
+        paused_s, self._checked_s = now_s - (self._checked_s or now_s), now_s
+        if paused_s > self._longest_pause_s + 1e-6:
+            text = f"The bench was frozen for {paused_s:.1f} s, and does not resume. Check what else the PC does"
+            yield Alarm("bench frozen", text, Reaction.STOP_AT_ONCE)
+        for watch in self._watches:
+            if alarm := watch.check(now_s, state):
+                yield alarm
+
+    def against_starting(self) -> list[str]:
+        """What must be put right before the engine may be cranked."""
+        return [*dict.fromkeys(filter(None, map(self._stale, self._needed_to_start))), *self.withdrawn_permissives()]
+
+    def withdrawn_permissives(self) -> list[str]:
+        needed = (name for name, reaction in self._rig.cell.permissives.items() if reaction is not Reaction.WARN)
+        return list(filter(None, map(self._withdrawn, needed)))
+
+    def _withdrawn(self, name: str) -> str:
+        if self._channels[name] != 0:
+            return ""
+        if name == EMERGENCY_STOP:
+            return "The emergency stop is pressed. Make the cell safe, then release it"
+        return f"The permissive {name} is not given. Restore it"
+
+    def _watchdog_lost(self, device: str) -> str:
+        state = self._channels[f"{device}_watchdog"]
+        if state == WatchdogState.EXPIRED:
+            return f"The watchdog of device {device} expired, and its outputs fell. Check its link"
+        if state == WatchdogState.OFF:
+            return f"The watchdog of device {device} is off, so the device has restarted. Check its power"
         return ""
-    cause = link.failure or "it gives no valid value"
-    return f"No reading of {name} for over {link.stale_s:g} s. Check device {link.name}: {cause}"
+
+    def _stale(self, name: str) -> str:
+        link = self._channels.link_of[name]
+        if self._channels.is_fresh(name):
+            return ""
+        if link.failure or not (link.reading and self._rig.now_s - link.reading.time_s <= link.stale_s):
+            return f"Device {link.name} is lost: {link.failure or 'it does not answer'}. Check its power and cable"
+        return f"{name} has given no valid value for {link.stale_s:g} s. Check the sensor and its wiring"
+
+    def _stale_watch(self, name: str, states: Collection[EngineState], reaction: Reaction) -> Watch:
+        """A channel that cannot be read counts as beyond its limit."""
+        return Watch(f"{self._channels.link_of[name].name} signal", partial(self._stale, name), states, 0.0, reaction)
+
+    def _limit_watch(self, name: str, limit: Limit) -> Watch:
+        channels, channel = self._channels, limit.channel
+        sides = (("below", -1, limit.min), ("above", 1, limit.max))
+        bounds = [(side, sign, _trace(bound)) for side, sign, bound in sides if bound is not None]
+
+        def beyond() -> str:
+            value = channels[channel]
+            for side, sign, trace in bounds:
+                if sign * (value - (bound := trace.at(channels["speed_rpm"]))) > 0:
+                    return f"Limit {name}: {channel} is {shown(channel, value)}, {side} {shown(channel, bound)}"
+            return ""
+
+        return Watch(name, beyond, frozenset(limit.states), limit.delay_s, limit.reaction)
+
+    def _frozen_watch(self, name: str, frozen: Frozen) -> Watch:
+        last: float | None = None
+
+        def unmoved() -> str:
+            nonlocal last
+            before, last = last, self._channels[name]
+            if last != before or not self._channels.is_current(name):
+                return ""
+            return f"{name} has stood at {shown(name, last)} for {frozen.within_s:g} s. Check the sensor"
+
+        return Watch(f"{name} frozen", unmoved, frozenset(frozen.states), frozen.within_s, frozen.reaction)
+
+
+def _trace(bound: AgainstSpeed) -> Trace:
+    curve = as_curve(bound)
+    return Trace(curve.speed_rpm, curve.torque_nm)

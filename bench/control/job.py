@@ -4,32 +4,48 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from bench.config.limits import Limit
+from bench.control.order import Order
 from bench.control.rig import Rig, Steps, Void
 from bench.control.timing import Timing
+from bench.errors import Refusal
 from bench.records.database import Phase, PhaseStatus
 from bench.records.outcome import Outcome
 from bench.records.recorder import Recorder
-from bench.records.run_folder import RunFolder
-from cycles.regulation import Regulation
 
 _Result = TypeVar("_Result")
 
 
+class WorkFailed(Void):
+    """The worker gave no result."""
+
+
+@contextlib.contextmanager
+def _as_work_failed() -> Iterator[None]:
+    """A worker that was killed, or a disk that is full, is no reason to stop an engine in a hurry."""
+    try:
+        yield
+    except (BrokenExecutor, Refusal) as error:
+        raise WorkFailed(f"A calculation failed: {error}") from error
+
+
 class Job:
-    def __init__(
-        self, rig: Rig, folder: RunFolder, recorder: Recorder, regulation: Regulation, worker: Executor
-    ) -> None:
-        self.rig, self.folder, self.recorder, self.regulation = rig, folder, recorder, regulation
+    def __init__(self, order: Order, limits: dict[str, Limit], rig: Rig, recorder: Recorder, worker: Executor) -> None:
+        self.order, self.limits, self.rig, self.recorder = order, limits, rig, recorder
+        self.folder, self.regulation = order.folder, order.regulation
         self.timing = Timing()
         self.outcome = Outcome.COMPLETED
         self.reason = ""
         self.attempts: Counter[str] = Counter()
         self._worker = worker
-        self._open: dict[str, Phase] = {}
+        self.phases: dict[str, Phase] = {}  # the last attempt of each
+
+    def steps(self) -> Steps[None]:
+        return self.order.procedure(self)
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -44,14 +60,23 @@ class Job:
             reason = self.reason if isinstance(error, GeneratorExit) else str(error)
             raise
         finally:
-            phase = self._open[name]
+            phase = self.phases[name]
             end_s = max(phase.start_s, self.rig.now_s - self.rig.cell.tick_s)
             self._set(replace(phase, end_s=end_s, status=status, reason=reason))
 
     def set_phase_time(self, name: str, time_s: float) -> float:
         """Declare that this tick is that second of the phase. Returns the cell's time at its second zero."""
-        self._set(replace(self._open[name], origin_s=self.rig.now_s - time_s))
-        return self._open[name].origin_s
+        self._set(replace(self.phases[name], origin_s=self.rig.now_s - time_s))
+        return self.phases[name].origin_s
+
+    def phase_time(self, name: str) -> tuple[int, float] | None:
+        """The attempt and the second of a phase that is under way."""
+        phase = self.phases.get(name)
+        return (phase.attempt, self.rig.now_s - phase.origin_s) if phase and phase.end_s is None else None
+
+    def void(self, name: str, reason: str) -> None:
+        """For a phase that has ended, and turns out not to have been sound."""
+        self._set(replace(self.phases[name], status=PhaseStatus.VOID, reason=reason))
 
     def compute(self, work: Callable[..., _Result], *arguments: Any, timeout_s: float = math.inf) -> Steps[_Result]:
         """Hand slow work to the worker, which can read all that was recorded so far, and wait for it."""
@@ -59,12 +84,16 @@ class Job:
         flushed, future = self.recorder.flush(), None
         while not (future and future.done()):
             if self.rig.now_s >= end_s:
-                raise Void(f"A calculation did not end within {timeout_s:.0f} s. Check the PC's load and its disk")
-            if not future and flushed.done():
-                future = self._worker.submit(work, *arguments)
+                raise WorkFailed(
+                    f"A calculation did not end within {timeout_s:.0f} s. Check the PC's load and its disk"
+                )
+            with _as_work_failed():
+                if not future and flushed.done():
+                    future = self._worker.submit(work, *arguments)
             yield
-        return future.result()
+        with _as_work_failed():
+            return future.result()
 
     def _set(self, phase: Phase) -> None:
-        self._open[phase.name] = phase
+        self.phases[phase.name] = phase
         self.recorder.set_phase(phase)

@@ -1,13 +1,16 @@
-"""The guards that every cell has, whatever its file says."""
+"""The guards that every cell has, whatever its file says. The manual's safety page lists their figures."""
 
-from bench.control.alarms import ALWAYS, Watch
+from bench.control.alarms import Watch
 from bench.control.rig import Rig
-from bench.control.setpoint import EngineState, Mode
+from bench.control.setpoint import Mode
+from bench.control.states import ALWAYS, EngineState
+from bench.control.trace import Trace
+from cycles.omissions import MINIMUM_DEMAND_PCT
 
 STALL = "stall"
 _LOADED = (EngineState.RUNNING,)
 _IDLING = (EngineState.IDLING,)
-_OVERSPEED = 1.05  # times high idle
+_RECENT_S = 0.6  # a drive may take this long to reach its reference
 
 
 class Plausibility:
@@ -15,12 +18,22 @@ class Plausibility:
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._channels, self._controller = rig, rig.channels, rig.controller
+        self._references_rpm = Trace.level(0)
 
     def watches(self) -> list[Watch]:
-        """Where several strike in one tick, the earliest in this list is the first cause."""
         return [
             Watch("drive", self._drive_lost),
+            Watch("shaft", self._speeds_disagree),
+            Watch("reverse rotation", self._reversed, ALWAYS),
             Watch("overspeed", self._overspeed, ALWAYS),
+            Watch("speed control", self._running_away),
+            Watch("speed control", self._speed_error, _LOADED, 2.0),
+            Watch("drive", self._drive_at_limit, delay_s=0.5),
+            Watch("torque signal", self._torques_disagree, _LOADED, 0.6),
+            Watch("throttle", self._racing_at_idle, _IDLING, 0.1),
+            Watch("throttle", self._fast_idle, _IDLING, 3.0),
+            Watch("throttle", self._torque_without_demand, _LOADED, 1.5),
+            Watch("throttle", self._torque_error, _LOADED, 5.0),
             Watch(STALL, self._no_combustion, _LOADED, 1.2),
             Watch(STALL, self._idle_lost, _IDLING, 0.5),
         ]
@@ -35,11 +48,98 @@ class Plausibility:
             return "The dynamometer's drive stopped running. Check its enable and stop circuits"
         return ""
 
+    def _speeds_disagree(self) -> str:
+        channels = self._channels
+        engine_rpm, dyno_rpm = channels["speed_rpm"], channels["dyno_speed_rpm"]
+        # The two are not sampled together, and an unloaded engine gains 4000 rpm a second.
+        allowed_rpm = 120 + 4000 * abs(channels.age_s("speed_rpm") - channels.age_s("dyno_speed_rpm"))
+        if abs(engine_rpm - dyno_rpm) > allowed_rpm:
+            return (
+                f"The engine turns at {engine_rpm:.0f} rpm and the dynamometer at {dyno_rpm:.0f} rpm. "
+                "The shaft is broken, or a speed signal is wrong"
+            )
+        return ""
+
+    def _reversed(self) -> str:
+        speed_rpm = min(self._channels["speed_rpm"], self._channels["dyno_speed_rpm"])
+        return (
+            f"The shaft turns backwards at {-speed_rpm:.0f} rpm. Check the drive's direction"
+            if speed_rpm < -100
+            else ""
+        )
+
     def _overspeed(self) -> str:
         speed_rpm = max(self._channels["speed_rpm"], self._channels["dyno_speed_rpm"])
-        limit_rpm = min(_OVERSPEED * self._rig.engine.max_speed_rpm, self._rig.cell.dynamometer.max_speed_rpm)
+        limit_rpm = min(1.05 * self._rig.engine.max_speed_rpm, self._rig.cell.dynamometer.max_speed_rpm)
         if speed_rpm > limit_rpm:
             return f"Overspeed: {speed_rpm:.0f} rpm, above {limit_rpm:.0f} rpm. Check the governor and the load"
+        return ""
+
+    def _running_away(self) -> str:
+        """It finds a lost load from the engine's speed alone, when the drive can no longer tell."""
+        now_s, speed_rpm = self._rig.now_s, self._channels["speed_rpm"]
+        held = self._controller.state is EngineState.RUNNING
+        self._references_rpm.extend(now_s, self._controller.dyno_rpm if held else speed_rpm, _RECENT_S)
+        if speed_rpm > self._references_rpm.highest(now_s - _RECENT_S, now_s) + 350:
+            return self._not_held()
+        return ""
+
+    def _speed_error(self) -> str:
+        return self._not_held() if abs(self._channels["speed_rpm"] - self._controller.dyno_rpm) > 200 else ""
+
+    def _not_held(self) -> str:
+        speed_rpm, wanted_rpm = self._channels["speed_rpm"], self._controller.dyno_rpm
+        return f"The dynamometer does not hold speed: {speed_rpm:.0f} rpm for {wanted_rpm:.0f} rpm. Check the drive"
+
+    def _drive_at_limit(self) -> str:
+        torque_nm = abs(self._channels["dyno_torque_nm"])
+        if torque_nm >= 0.98 * self._rig.cell.dynamometer.max_torque_nm:
+            return (
+                f"The dynamometer is at its torque limit, with {torque_nm:.0f} N·m. Check that the engine turns freely"
+            )
+        return ""
+
+    def _torques_disagree(self) -> str:
+        channels = self._channels
+        flange_nm, dyno_nm = channels["torque_nm"], channels["dyno_torque_nm"]
+        if abs(flange_nm - dyno_nm) > 0.25 * self._rig.engine.peak_torque_nm and self._are_current():
+            return (
+                f"The flange reads {flange_nm:.0f} N·m and the drive {dyno_nm:.0f} N·m. "
+                "Check the flange's sign and scaling"
+            )
+        return ""
+
+    def _racing_at_idle(self) -> str:
+        return self._idling_above(1.6)
+
+    def _fast_idle(self) -> str:
+        return self._idling_above(1.35)
+
+    def _idling_above(self, factor: float) -> str:
+        speed_rpm = self._channels["speed_rpm"]
+        if speed_rpm > factor * self._rig.engine.idle_rpm:
+            return f"The engine races at {speed_rpm:.0f} rpm without demand. The throttle is stuck"
+        return ""
+
+    def _torque_without_demand(self) -> str:
+        channels, engine, torque_nm = self._channels, self._rig.engine, self._controller.crankshaft_nm
+        ungoverned = channels["speed_rpm"] > 1.2 * engine.idle_rpm  # below that, the idle governor may add fuel
+        if channels["demand_pct"] <= MINIMUM_DEMAND_PCT and ungoverned and torque_nm > 0.05 * engine.peak_torque_nm:
+            return f"The engine gives {torque_nm:.0f} N·m without demand. The throttle is stuck"
+        return ""
+
+    def _torque_error(self) -> str:
+        """Against what the map says that the engine can give, so a reference beyond it is no fault."""
+        controller, throttle, speed_rpm = self._controller, self._controller.throttle, self._channels["speed_rpm"]
+        wanted_nm = min(
+            max(controller.torque_ref_nm, throttle.motoring.at(speed_rpm)), throttle.full_load.at(speed_rpm)
+        )
+        torque_nm = self._channels["torque_nm"]
+        if abs(torque_nm - wanted_nm) > 0.25 * self._rig.engine.peak_torque_nm:
+            return (
+                f"Torque stays at {torque_nm:.0f} N·m for a reference of {wanted_nm:.0f} N·m. "
+                "The throttle is stuck, or the engine does not match its map"
+            )
         return ""
 
     def _no_combustion(self) -> str:
@@ -47,14 +147,19 @@ class Plausibility:
         speed_rpm, demand_pct = self._channels["speed_rpm"], self._channels["demand_pct"]
         if demand_pct < 40 or speed_rpm > 0.9 * self._rig.engine.max_speed_rpm:
             return ""
+        # A stall may be repeated and a trip may not, so both torque signals must show it.
         throttle, torque_nm = self._controller.throttle, self._controller.crankshaft_nm
         drag_nm = throttle.motoring.at(speed_rpm)
-        if torque_nm < min(0.0, drag_nm + 0.08 * (throttle.full_load.at(speed_rpm) - drag_nm)):
+        dead_nm = min(0.0, drag_nm + 0.08 * (throttle.full_load.at(speed_rpm) - drag_nm))
+        if torque_nm < dead_nm and self._channels["dyno_torque_nm"] < 0.1 * self._rig.engine.peak_torque_nm:
             return f"The engine stalled: {torque_nm:.0f} N·m at {demand_pct:.0f} % demand"
         return ""
 
     def _idle_lost(self) -> str:
         speed_rpm = self._channels["speed_rpm"]
         return (
-            f"The engine stalled at idle: {speed_rpm:.0f} rpm" if speed_rpm < 0.75 * self._rig.engine.idle_rpm else ""
+            f"The engine stalled at idle: {speed_rpm:.0f} rpm" if speed_rpm < 0.85 * self._rig.engine.idle_rpm else ""
         )
+
+    def _are_current(self) -> bool:
+        return self._channels.is_current("torque_nm") and self._channels.is_current("dyno_torque_nm")

@@ -1,30 +1,90 @@
 """Everything that would stop a test, found before anything moves."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 from bench.config.cell import Cell
-from bench.control.channels import Channels
+from bench.config.limits import REQUIRED, Limit, Tightening, unguarded
+from bench.control.bench import Bench
+from bench.control.order import Needs, Order
+from bench.control.states import Reaction
 from bench.control.stopping import REST_RPM
-from bench.control.wiring import CONTROL_INPUTS
+from bench.control.wiring import CONTROL_INPUTS, EMERGENCY_STOP
 from instruments.driver import LinkError
 from instruments.link import Link
 
-
-@dataclass(frozen=True)
-class Needs:
-    """What a test asks of the cell."""
-
-    test: str
-    speed_rpm: float
-    lowest_nm: float
-    highest_nm: float
-    power_kw: float
-    channels: tuple[str, ...] = ()
+_BYTES_A_SAMPLE = 4  # once compressed, and on the safe side
+_SPARE_BYTES = 50e6
 
 
-def unmet(cell: Cell, links: Sequence[Link], needs: Needs) -> Iterator[str]:
-    """From the files alone."""
+def cell_problems(cell: Cell, links: Sequence[Link]) -> Iterator[str]:
+    """From the cell file alone."""
+    settings = cell.settings
+    for name in unguarded(settings.limits, settings.waived):
+        channel, bound = REQUIRED[name]
+        yield (
+            f"{cell.file.place('limits')}: the cell has no {name} limit. Add one with channel {channel} and a {bound} "
+            f"that does more than warn while idling and running, or give a reason for {name} under [waived]"
+        )
+    if (
+        settings.permissives.get(EMERGENCY_STOP) is not Reaction.STOP_AT_ONCE
+        and "emergency_stop" not in settings.waived
+    ):
+        yield (
+            f"{cell.file.place('permissives')}: the bench does not observe the emergency stop. Add the input, with "
+            f'{EMERGENCY_STOP} = "stop_at_once" here, or give a reason for emergency_stop under [waived]'
+        )
+    for link in links:
+        place, driver = cell.file.place("devices", link.name), link.driver
+        needed_s = round(driver.wire.timeout_s + 2 * link.period_s, 6)
+        if link.critical and link.stale_s < needed_s:
+            yield (
+                f"{place}: stale_s is {link.stale_s:g}, so one lost reply would trip. Make it at least {needed_s:g}, "
+                "which is timeout_s and two polls"
+            )
+
+
+def more_limits(cell: Cell, order: Order) -> tuple[dict[str, Limit], list[str]]:
+    """The engine's and the plan's limits, and what is wrong with them."""
+    limits, problems = {}, []
+    engine_file = order.engine.sources.get("engine", "The engine")
+    sources: tuple[tuple[str, Mapping[str, Tightening], Callable[[str], str]], ...] = (
+        ("engine", order.engine.settings.limits, lambda name: f"{engine_file}, limits.{name}"),
+        ("plan", order.plan.settings.limits, lambda name: order.plan.place("limits", name)),
+    )
+    for source, tightenings, place in sources:
+        for name, tightening in tightenings.items():
+            try:
+                limit = tightening.applied_to(cell.settings.limits.get(name))
+            except ValueError as error:
+                problems.append(f"{place(name)}: {error}")
+                continue
+            limits[f"{name} ({source})"] = limit
+    return limits, problems
+
+
+def order_problems(cell: Cell, bench: Bench, order: Order, limits: Mapping[str, Limit]) -> Iterator[str]:
+    """From the files and the disk."""
+    for needs in order.needs:
+        yield from _beyond_the_cell(cell, bench.links, needs)
+    for name, limit in limits.items():
+        if limit.channel not in bench.rig.channels:
+            yield f"{cell.file.path}: limit {name} needs the channel {limit.channel}. Add it, or correct the limit"
+    samples = sum(needs.duration_s for needs in order.needs) * cell.settings.tick_hz * len(bench.rig.channels.link_of)
+    needed_bytes, path = _SPARE_BYTES + _BYTES_A_SAMPLE * samples, order.folder.path.absolute()
+    try:
+        free_bytes = shutil.disk_usage(next(folder for folder in (path, *path.parents) if folder.exists())).free
+    except (OSError, StopIteration):
+        return  # making the folder will say why
+    if free_bytes < needed_bytes:
+        yield (
+            f"{order.folder.path}: the disk has {free_bytes / 1e6:.0f} MB free, and the run may need "
+            f"{needed_bytes / 1e6:.0f} MB. Free some space, or name another folder with --out"
+        )
+
+
+def _beyond_the_cell(cell: Cell, links: Sequence[Link], needs: Needs) -> Iterator[str]:
     rating, place = cell.settings.dynamometer, cell.file.place
     torque_nm = max(needs.highest_nm, -needs.lowest_nm)
     for key, needed, unit in (
@@ -58,31 +118,66 @@ def unmet(cell: Cell, links: Sequence[Link], needs: Needs) -> Iterator[str]:
             yield f"{place('devices')}: {needs.test} needs the channel {name}. Add it to a device's inputs"
 
 
-def connect(cell: Cell, links: Sequence[Link]) -> Iterator[str]:
-    """Open, inspect and read each device once. It moves nothing."""
+def device_problem(cell: Cell, link: Link, cause: object) -> str:
+    return f"{cell.file.place('devices', link.name)} ({link.driver.wire.address}): {cause}"
+
+
+def device_problems(cell: Cell, links: Sequence[Link], ask: Callable[[Link, Callable[[], Any]], Any]) -> Iterator[str]:
+    """From each device's settings, as read back. `ask` runs a call on the thread that owns the link."""
     for link in links:
-        place = f"{cell.file.place('devices', link.name)} ({link.driver.wire.address})"
         try:
-            link.open()
-            yield from (f"{place}: {problem}" for problem in link.driver.inspect())
-            link.poll(0.0)
+            yield from (device_problem(cell, link, problem) for problem in ask(link, link.driver.inspect))
         except LinkError as error:
-            link.failure = str(error)
-        if link.failure:
-            yield f"{place}: {link.failure}. Check its power, its cable, and its address and registers in this file"
+            yield device_problem(cell, link, f"{error}. Check its power, its cable, and its address and registers here")
+    yield from _watchdog_order(cell, links)
 
 
-def not_ready(cell: Cell, channels: Channels, needs: Sequence[Needs]) -> Iterator[str]:
+def _watchdog_order(cell: Cell, links: Sequence[Link]) -> Iterator[str]:
+    """The bench must notice a silence before the I/O cuts the fuel, and that must be before the load goes."""
+    timed = [(link, link.driver.watchdog_s) for link in links if link.driver.watchdog_s is not None]
+    stalest = max(
+        (link for link in links if link.driver.outputs or set(link.driver.channels) & set(CONTROL_INPUTS)),
+        key=lambda link: link.stale_s,
+    )
+    for io, io_s in timed:
+        if "dyno_mode" in io.driver.outputs:
+            continue
+        if io_s <= stalest.stale_s:
+            yield (
+                f"{cell.file.place('devices', io.name, 'watchdog')}: its {io_s:g} s is not above the stale limit of "
+                f"device {stalest.name}, {stalest.stale_s:g} s. Lengthen the one, or shorten the other"
+            )
+        for drive, drive_s in timed:
+            if "dyno_mode" in drive.driver.outputs and drive_s <= io_s:
+                cause = f"its watchdog lets go after {drive_s:g} s, and the fuel is only cut after {io_s:g} s"
+                yield device_problem(cell, drive, f"{cause}. Lengthen the drive's communication-loss time")
+
+
+def state_problems(cell: Cell, bench: Bench, order: Order, limits: Mapping[str, Limit]) -> Iterator[str]:
     """From what the devices read now."""
-    for name in dict.fromkeys((*CONTROL_INPUTS, *(name for each in needs for name in each.channels))):
+    channels, settings = bench.rig.channels, cell.settings
+    if bench.trips:
+        yield (
+            f"{cell.file.path}: the cell is still tripped ({bench.trips[0].text}). "
+            f"Find the cause, then run: dynocell reset --cell {cell.file.path}"
+        )
+    guarded = [limit.channel for limit in (*settings.limits.values(), *limits.values())]
+    wanted = [
+        *CONTROL_INPUTS,
+        *guarded,
+        *settings.permissives,
+        *(name for needs in order.needs for name in needs.channels),
+    ]
+    for name in wanted:
         link = channels.link_of.get(name)
-        if link and not link.failure and not channels.is_current(name):
+        if link and link.reading and not link.failure and not channels.is_fresh(name):
             yield (
                 f"{cell.file.place('devices', link.name, 'inputs', name)}: it gives no valid value. "
                 "Check the sensor, the scaling and the plausible range"
             )
+    yield from (f"{cell.file.place('permissives')}: {problem}" for problem in bench.guard.withdrawn_permissives())
     speed_rpm = max(
-        (abs(channels[name]) for name in ("dyno_speed_rpm", "speed_rpm") if channels.is_current(name)), default=0
+        (abs(channels[name]) for name in ("dyno_speed_rpm", "speed_rpm") if channels.is_fresh(name)), default=0
     )
     if speed_rpm >= REST_RPM:
         yield f"{cell.file.path}: the shaft turns at {speed_rpm:.0f} rpm. Wait until it is at rest"

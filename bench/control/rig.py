@@ -18,6 +18,10 @@ class Void(Exception):
     """This attempt cannot go on, though nothing is unsafe. The message says why, and what to do."""
 
 
+class Stall(Void):
+    """The engine died. The bench has stopped it by the time that the procedure gets this."""
+
+
 class Unsafe(Exception):
     """A procedure found the cell in a state in which it must not go on. The bench trips."""
 
@@ -40,6 +44,7 @@ class Rig:
         self.services: list[str] = []  # switched on, besides those of a running engine
         self.activity = Activity("Ready")
         self.waiting_for = ""
+        self.against_starting: Callable[[], list[str]] = list
         self.log = log  # takes an event's kind, its text, and details by keyword
 
     @property

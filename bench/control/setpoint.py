@@ -1,22 +1,12 @@
-"""What a procedure can ask of engine and dynamometer, and the engine states that follow."""
+"""What a procedure can ask of engine and dynamometer."""
 
 from dataclasses import dataclass
-from enum import Enum, StrEnum, auto
+from enum import Enum, auto
 
 from bench.control.trace import Trace
 from cycles.reference import Reference
 
 _NEVER = Trace.level(0)
-
-
-class EngineState(StrEnum):
-    """A run folder stores a state as its place in this list, so new ones go at the end."""
-
-    STOPPED = "stopped"
-    STARTING = "starting"  # from key-on until the engine runs
-    IDLING = "idling"  # on its own governor, with the dynamometer at zero torque
-    RUNNING = "running"  # with the dynamometer holding speed
-    STOPPING = "stopping"  # from key-off until the shaft is at rest
 
 
 class Mode(Enum):

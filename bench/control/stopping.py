@@ -4,7 +4,8 @@ import math
 
 from bench.control.channels import shown
 from bench.control.rig import Rig, Steps
-from bench.control.setpoint import EngineState, HoldDemand, Mode
+from bench.control.setpoint import HoldDemand, Mode
+from bench.control.states import EngineState
 from bench.control.trace import Trace
 from bench.control.wiring import ENGINE_OUTPUTS
 from cycles.omissions import MINIMUM_DEMAND_PCT
@@ -46,13 +47,14 @@ def go_to_idle(rig: Rig) -> Steps[str]:
 
 
 def stop_in_order(rig: Rig, idle_s: float) -> Steps[list[str]]:
-    """Ramp down, idle for that long, key off. Returns what could not be confirmed."""
+    """Ramp down, idle until it has done so for that long, key off. Returns what could not be confirmed."""
     if rig.controller.state in (EngineState.RUNNING, EngineState.IDLING):
+        idled_s = rig.now_s - rig.controller.state_since_s if rig.controller.state is EngineState.IDLING else 0.0
         if lacks := (yield from go_to_idle(rig)):
             rig.log("warning", f"The engine was stopped under load: {lacks}")
-        elif idle_s:
-            rig.begin("Idling to cool", idle_s)
-            yield from rig.pause(idle_s)
+        elif (left_s := idle_s - idled_s) > 0:
+            rig.begin("Idling before the stop", left_s)
+            yield from rig.pause(left_s)
     return (yield from stop_at_once(rig))
 
 

@@ -1,6 +1,7 @@
 """From the cell file to links, with the checks that span devices."""
 
 from bench.config.cell import Cell
+from bench.control.states import Reaction
 from bench.errors import Refusal
 from instruments.devices import make_driver
 from instruments.link import Link
@@ -8,14 +9,19 @@ from instruments.link import Link
 BENCH_CHANNELS = ("speed_ref_rpm", "torque_ref_nm", "engine_state")
 ENGINE_OUTPUTS = ("demand_pct", "ignition", "fuel_valve", "starter")
 CONTROL_INPUTS = ("speed_rpm", "torque_nm")
+ESSENTIAL_CHANNELS = (*CONTROL_INPUTS, "demand_pct", "ignition", "dyno_speed_rpm")
+EMERGENCY_STOP = "emergency_stop_released"
 
 
 def make_links(cell: Cell) -> list[Link]:
     """Nothing is connected yet."""
     settings, links = cell.settings, []
+    guarded = [limit.channel for limit in settings.limits.values() if limit.reaction is not Reaction.WARN]
     for name, device in settings.devices.items():
         driver = make_driver(name, device)
-        critical = bool(driver.outputs) or any(channel in driver.channels for channel in CONTROL_INPUTS)
+        critical = bool(driver.outputs) or any(
+            channel in driver.channels for channel in (*CONTROL_INPUTS, *guarded, *settings.permissives)
+        )
         period_s = max(device.period_s or 0.0, settings.tick_s)
         links.append(Link(name, driver, period_s, device.stale_s, critical=critical))
     if problems := _clashes(cell, links) + _omissions(cell, links):
@@ -34,7 +40,7 @@ def _clashes(cell: Cell, links: list[Link]) -> list[str]:
                     f"{place}: channel {channel} is already that of {owners[channel]}. Rename or remove one"
                 )
             owners[channel] = f"device {link.name}"
-        if link.critical and link.period_s > cell.settings.tick_s:
+        if {*ESSENTIAL_CHANNELS} & {*channels} and link.period_s > cell.settings.tick_s:
             problems.append(f"{place}: the controller needs this device at every tick. Remove period_s")
     return problems
 
@@ -48,6 +54,15 @@ def _omissions(cell: Cell, links: list[Link]) -> list[str]:
     problems += [f"{devices}: no device has the input {name}. Add it" for name in CONTROL_INPUTS if name not in inputs]
     if "dyno_mode" not in outputs:
         problems.append(f'{devices}: there is no dynamometer. Add a device of kind "abb_drive"')
+    watched: list[tuple[tuple[str, ...], str]] = [
+        (("limits", name, "channel"), limit.channel) for name, limit in settings.limits.items()
+    ]
+    watched += [((table, name), name) for table in ("permissives", "frozen") for name in getattr(settings, table)]
+    problems += [
+        f"{cell.file.place(*keys)}: no device has the input {name}. Add it, or correct the name"
+        for keys, name in watched
+        if name not in inputs
+    ]
     spare = outputs - {*ENGINE_OUTPUTS} - {name for name in outputs if name.startswith("dyno_")}
     for key in ("running", "forced_cooling", "aftertreatment_cooling"):
         problems += [

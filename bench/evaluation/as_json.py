@@ -30,6 +30,9 @@ def run_json(run: RunResult) -> Json:
             for cycle in run.cycles
         ],
         "schedules": [{key: getattr(schedule, key) for key in _SCHEDULE_KEYS} for schedule in run.schedules],
+        "trips": [{"time_s": trip.time_s, "text": trip.text, **trip.details} for trip in run.trips],
+        "safe_state_confirmed": run.safe_state_confirmed,
+        "waived": run.manifest.get("waived", {}),
         "timing": run.timing,
         "samples_sha256": run.hashes["samples"],
     }
@@ -45,6 +48,7 @@ def cycle_json(cycle: CycleResult) -> Json:
     return {
         "verdict": cycle.verdict,
         "reasons": list(cycle.reasons),
+        "warnings": list(cycle.warnings),
         "shift_s": comparison.shift_s,
         "clock_offset_s": cycle.clock_offset_s,
         "reference_work_kwh": validation.reference_work_kwh,

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bench.evaluation.wording import sentence
-from bench.records.database import Event, Phase
+from bench.records.database import Channel, Event, Phase
 from bench.records.outcome import Outcome
+from cycles.arrays import Floats
 from cycles.comparison import Comparison
 from cycles.criterion import Criterion, Verdict, tightest, verdict_of
 from cycles.engine import MappedEngine
@@ -30,6 +31,8 @@ class CycleResult:
     procedure: tuple[Criterion, ...] = ()  # start temperatures, soak, preconditioning: they decide too
     advisory: tuple[Criterion, ...] = ()  # f_a and cranking time: they warn, and decide nothing
     clock_offset_s: float = 0.0  # a file's time less the cycle's, where the start was found from the signal
+    simulated: bool = False  # a file that was exported from a simulated run
+    notes: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -41,11 +44,15 @@ class CycleResult:
 
     def verdict_with(self, comparison: Comparison) -> Verdict:
         """The verdict if that comparison decided: the one without the shift, or without omissions."""
-        if self.void_reason is not None:
-            return Verdict.VOID
-        if self.validation.shortcomings:
-            return Verdict.INCOMPLETE
+        verdict = Verdict.VOID if self.void_reason is not None else self.validation.verdict_with(comparison)
+        if verdict is Verdict.VOID or self.validation.shortcomings:
+            return verdict
         return verdict_of((self.validation.work_ratio, *comparison.criteria, *self.procedure))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the reader should know, though it decides nothing."""
+        return (*self.notes, *self.validation.warnings, *(sentence(c) for c in self.advisory if c.passed is False))
 
     @property
     def tightest(self) -> Criterion | None:
@@ -57,8 +64,8 @@ class CycleResult:
     @property
     def reasons(self) -> tuple[str, ...]:
         """Why it is not valid."""
-        if self.void_reason is not None:
-            return (self.void_reason,)
+        if self.verdict is Verdict.VOID:
+            return (self.void_reason or self.validation.stall or "",)
         unmet = (c for c in (*self.validation.criteria, *self.procedure) if not c.passed)
         return self.validation.shortcomings or tuple(sentence(criterion) for criterion in unmet)
 
@@ -88,6 +95,16 @@ class ScheduleResult:
     actual_work_kwh: float | None  # None if there are gaps too long to bridge
 
 
+@dataclass(frozen=True, eq=False)
+class PostMortem:
+    """Every channel around a trip, and the trips that followed it within that time."""
+
+    trips: tuple[Event, ...]
+    channels: tuple[Channel, ...]
+    time_s: Floats  # from the first of those trips
+    values: Floats  # indexed [channel, tick]; NaN is a gap
+
+
 @dataclass(frozen=True)
 class RunResult:
     manifest: dict[str, Any]
@@ -104,6 +121,17 @@ class RunResult:
     phases: tuple[Phase, ...]
     events: tuple[Event, ...]
     hashes: dict[str, str]  # SHA-256 of each input file, and of "samples"
+    post_mortems: tuple[PostMortem, ...] = ()
+    unconfirmed: tuple[str, ...] = ()  # what the last stop could not confirm
+
+    @property
+    def trips(self) -> tuple[Event, ...]:
+        """The first is the cause."""
+        return tuple(event for event in self.events if event.kind == "trip")
+
+    @property
+    def safe_state_confirmed(self) -> bool:
+        return self.outcome is not Outcome.INTERRUPTED and not self.unconfirmed
 
     @property
     def simulated(self) -> bool:
@@ -117,7 +145,7 @@ class RunResult:
             verdicts.add(Verdict.VOID if self.outcome is Outcome.VOID else Verdict.INCOMPLETE)
         if self.map and self.map.criteria:
             verdicts.add(verdict_of(self.map.criteria))
-        if any(schedule.actual_work_kwh is None for schedule in self.schedules[-1:]):
+        if any(schedule.actual_work_kwh is None for schedule in self.schedules):
             verdicts.add(Verdict.INCOMPLETE)
         worst_first = (Verdict.VOID, Verdict.INCOMPLETE, Verdict.NOT_VALID, Verdict.VALID)
         return next((verdict for verdict in worst_first if verdict in verdicts), None)

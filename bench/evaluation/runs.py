@@ -1,6 +1,7 @@
 """Judging a run folder from its samples."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from bench.config.engine import Engine
 from bench.evaluation.evidence import advisory_criteria, duration_before, mean_of, procedure_criteria
 from bench.evaluation.maps import judge_map
-from bench.evaluation.results import CycleResult, RunResult, ScheduleResult
+from bench.evaluation.results import CycleResult, PostMortem, RunResult, ScheduleResult
 from bench.records.database import Phase, PhaseStatus, Reader
-from bench.records.outcome import Outcome
+from bench.records.outcome import AFTER_TRIP_S, BEFORE_TRIP_S, Outcome
 from bench.records.run_folder import RunFolder
 from cycles.arrays import Floats
 from cycles.comparison import Basis
@@ -46,6 +47,8 @@ def evaluate_run(folder: RunFolder) -> RunResult:
             phases=tuple(reader.phases),
             events=tuple(reader.events),
             hashes={**folder.input_hashes(), "samples": reader.samples_sha256()},
+            post_mortems=tuple(_post_mortems(reader)),
+            unconfirmed=tuple(ending.get("unconfirmed", ())),
         )
 
 
@@ -61,15 +64,33 @@ def summarise_attempt(path: Path, name: str, attempt: int) -> tuple[Verdict, str
 def _judge(reader: Reader, phase: Phase, engine: Engine, regulation: Regulation, tick_s: float) -> CycleResult:
     # A new cold start also replaces the hot start that followed the last one.
     replacements = (phase.name, "whtc_cold") if phase.name == "whtc_hot" else (phase.name,)
+    # A plan may list a test twice, and each then counts.
+    next_test_s = min(
+        (p.start_s for p in reader.phases if p.name == "test" and p.start_s > phase.start_s), default=np.inf
+    )
     return CycleResult(
         phase.name,
         validate(Basis.of(_CYCLES[phase.name], engine.mapped, regulation), _recording(_samples(reader, phase))),
         phase.attempt,
-        counts=not any(later.name in replacements and later.start_s > phase.start_s for later in reader.phases),
+        counts=not any(
+            later.name in replacements and phase.start_s < later.start_s < next_test_s for later in reader.phases
+        ),
         void_reason=phase.reason if phase.status is PhaseStatus.VOID else None,
         procedure=procedure_criteria(reader, phase, engine, regulation, tick_s),
         advisory=advisory_criteria(reader, phase, engine, regulation),
     )
+
+
+def _post_mortems(reader: Reader) -> Iterator[PostMortem]:
+    trips = [event for event in reader.events if event.kind == "trip"]
+    while trips:
+        time_s = trips[0].time_s
+        shown = tuple(trip for trip in trips if trip.time_s <= time_s + AFTER_TRIP_S)
+        names = [channel.name for channel in reader.channels]
+        samples = reader.read(names, time_s - BEFORE_TRIP_S, time_s + AFTER_TRIP_S)
+        values = np.array([samples[name] for name in names])
+        yield PostMortem(shown, tuple(reader.channels), np.round(samples["time_s"] - time_s, 6), values)
+        trips = trips[len(shown) :]
 
 
 def _samples(reader: Reader, phase: Phase, *more: str) -> dict[str, Floats]:

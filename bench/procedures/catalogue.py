@@ -1,8 +1,7 @@
-"""The tests that can be run, each with what it needs of the cell."""
+"""The tests that a plan can list, each with what it needs of the cell."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +9,20 @@ import numpy as np
 from bench.config.engine import Engine
 from bench.config.schedule import read_schedule
 from bench.control.job import Job
-from bench.control.preflight import Needs
-from bench.control.rig import Steps
+from bench.control.order import Needs
+from bench.control.rig import Steps, Void
 from bench.errors import Refusal
 from bench.evaluation.evidence import cold_start_channels
 from bench.procedures.conditioning import WARM_UP_CHANNELS
 from bench.procedures.cycle_tests import own_schedule, whsc, whtc
 from bench.procedures.mapping import map_engine
-from cycles.engine_map import power_kw
+from bench.procedures.repeats import Failure
+from cycles.engine_map import MapError, power_kw
 from cycles.reference import Cycle, Reference, denormalise, reference_cycle
 from cycles.regulation import Regulation
+from cycles.schedules import Schedule
+
+_HOUR_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -27,56 +30,61 @@ class Test:
     """Each runs from a stopped engine to a stopped engine."""
 
     name: str
-    procedure: Callable[[Job], Steps[None]]
-    needs: tuple[Needs, ...]
-    files: dict[str, Path] = field(default_factory=dict)  # to be kept with the run
+    procedure: Callable[[Job], Steps[Failure | None]]
+    needs: Needs
+    schedule: Path | None = None
 
 
-def make_test(name: str, engine: Engine, regulation: Regulation, *, warm: bool = False) -> Test:
-    """`name` is map, whtc, whsc or the path of a schedule."""
-    if name == "map":
-        return Test(name, map_engine, (_whole_range("the map", engine, WARM_UP_CHANNELS),))
-    with engine.blamed():
-        if name in tuple(Cycle):
-            return _cycle_test(Cycle(name), engine, reference_cycle(Cycle(name), engine.mapped, regulation))
-        if not (path := Path(name)).suffix and not path.exists():
-            raise Refusal(f"{name}: there is no such test. Name map, whtc, whsc, or the file of a schedule")
-        reference = _own_reference(path, engine, regulation)
-    needs = _following(str(path), reference, WARM_UP_CHANNELS if warm else ())
-    return Test("schedule", partial(own_schedule, reference=reference, warm=warm), (needs,), {"schedule": path})
+@dataclass(frozen=True)
+class Catalogue:
+    engine: Engine
+    regulation: Regulation
+    to_be_mapped: bool  # references then come from that map, and lie within the data plate
+
+    def map(self) -> Test:
+        return Test("map", map_engine, self._needs("the map", None, _HOUR_S, WARM_UP_CHANNELS))
+
+    def cycle(self, cycle: Cycle) -> Test:
+        with self.engine.blamed():
+            reference = None if self.to_be_mapped else reference_cycle(cycle, self.engine.mapped, self.regulation)
+        if cycle is Cycle.WHSC:
+            return Test(cycle, whsc, self._needs("the WHSC", reference, _HOUR_S, WARM_UP_CHANNELS))
+        return Test(cycle, whtc, self._needs("the WHTC", reference, 6 * _HOUR_S, cold_start_channels(self.engine)))
+
+    def schedule(self, path: Path, phase: str, *, warm: bool) -> Test:
+        if not path.suffix and not path.exists():
+            raise Refusal(
+                f"{path.name}: there is no such test. Name map, whtc, whsc, or the file of a schedule or plan"
+            )
+        schedule, reference = read_schedule(path), None
+        if isinstance(schedule, Reference) or not self.to_be_mapped:
+            with self.engine.blamed():
+                reference = _own_reference(path, schedule, self.engine, self.regulation)
+
+        def procedure(job: Job) -> Steps[None]:
+            try:
+                on_this_map = _own_reference(path, schedule, job.rig.engine, job.regulation)
+            except (Refusal, MapError) as error:
+                raise Void(f"The schedule does not fit the new map: {error}") from error
+            yield from own_schedule(job, on_this_map, phase, warm=warm)
+
+        duration_s = float(np.ptp(schedule.time_s)) + _HOUR_S / 4
+        return Test(phase, procedure, self._needs(str(path), reference, duration_s, WARM_UP_CHANNELS * warm), path)
+
+    def _needs(self, title: str, reference: Reference | None, duration_s: float, channels: tuple[str, ...]) -> Needs:
+        engine = self.engine
+        if reference is None:
+            peak_nm = engine.peak_torque_nm
+            return Needs(
+                title, engine.max_speed_rpm, -0.2 * peak_nm, peak_nm, engine.rated_power_kw, duration_s, channels
+            )
+        speed_rpm, torque_nm = reference.speed_rpm, reference.torque_nm
+        extremes = (speed_rpm.max(), torque_nm.min(), torque_nm.max(), np.abs(power_kw(speed_rpm, torque_nm)).max())
+        highest_rpm, lowest_nm, highest_nm, highest_kw = map(float, extremes)
+        return Needs(title, highest_rpm, lowest_nm, highest_nm, highest_kw, duration_s, channels)
 
 
-def map_then_cycles(engine: Engine, cycles: Sequence[Cycle]) -> Test:
-    """The references come from the sweep, and lie within it."""
-    mapping = Test("map", map_engine, (_whole_range("the map", engine, WARM_UP_CHANNELS),))
-    tests = [mapping, *(_cycle_test(cycle, engine, None) for cycle in cycles)]
-
-    def one_after_another(job: Job) -> Steps[None]:
-        for test in tests:
-            yield from test.procedure(job)
-
-    return Test(", ".join(test.name for test in tests), one_after_another, sum((test.needs for test in tests), ()))
-
-
-def _cycle_test(cycle: Cycle, engine: Engine, reference: Reference | None) -> Test:
-    title, channels = f"the {cycle.upper()}", cold_start_channels(engine) if cycle is Cycle.WHTC else WARM_UP_CHANNELS
-    needs = _following(title, reference, channels) if reference else _whole_range(title, engine, channels)
-    return Test(cycle, whtc if cycle is Cycle.WHTC else whsc, (needs,))
-
-
-def _whole_range(title: str, engine: Engine, channels: tuple[str, ...]) -> Needs:
-    torque_nm = engine.peak_torque_nm
-    return Needs(title, engine.max_speed_rpm, -0.2 * torque_nm, torque_nm, engine.rated_power_kw, channels)
-
-
-def _following(title: str, reference: Reference, channels: tuple[str, ...]) -> Needs:
-    speed_rpm, torque_nm = reference.speed_rpm, reference.torque_nm
-    highest_kw = float(np.abs(power_kw(speed_rpm, torque_nm)).max())
-    return Needs(title, float(speed_rpm.max()), float(torque_nm.min()), float(torque_nm.max()), highest_kw, channels)
-
-
-def _own_reference(path: Path, engine: Engine, regulation: Regulation) -> Reference:
-    schedule = read_schedule(path)
+def _own_reference(path: Path, schedule: Schedule | Reference, engine: Engine, regulation: Regulation) -> Reference:
     if isinstance(schedule, Reference):
         idle = (schedule.speed_rpm <= engine.idle_rpm + 0.5) & (schedule.torque_nm == 0)
         reference = replace(schedule, idle=idle)
@@ -91,6 +99,7 @@ def _own_reference(path: Path, engine: Engine, regulation: Regulation) -> Refere
         (speed_rpm < engine.idle_rpm - 0.5, f"below the idle speed of {engine.idle_rpm:g} rpm"),
         (speed_rpm > engine.max_speed_rpm, f"above the engine's highest speed of {engine.max_speed_rpm:.0f} rpm"),
         (torque_nm > available_nm + 0.05 * engine.peak_torque_nm, "above the engine's full load"),
+        (torque_nm < -0.5 * engine.peak_torque_nm, "far more drag than the engine has"),
     ):
         if beyond.any():
             row = int(beyond.argmax())

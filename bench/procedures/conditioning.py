@@ -6,13 +6,14 @@ from collections import deque
 
 from bench.control.channels import shown
 from bench.control.job import Job
-from bench.control.rig import Steps, Void
+from bench.control.rig import Steps, Unsafe, Void
 from bench.evaluation.evidence import cold_start_channels
 from bench.procedures.engine_running import key_on, ramp_to
 from cycles.engine_map import KW_PER_RPM_NM
 
 WARM_UP_CHANNELS = ("coolant_k", "oil_k")
 _LOADING_S = 40.0
+_LONGEST_SILENCE_S = 60.0  # the limits may sleep while the engine is stopped
 _INSIDE_K = 1.0  # cool this far into the range, since heat soaks back once the cooling stops
 
 
@@ -58,6 +59,10 @@ def cool_down(job: Job) -> Steps[None]:
     names = cold_start_channels(rig.engine)
 
     def lacking() -> str:
+        if lost := [name for name in names if rig.channels.age_s(name) > _LONGEST_SILENCE_S]:
+            raise Unsafe(
+                f"{lost[0]} has given no valid value for {_LONGEST_SILENCE_S:g} s. Check its sensor and device"
+            )
         now_k = {name: rig.channels.fresh(name) for name in names}
         too_hot = {name for name, value in now_k.items() if value > high_k - 2 * inside_k}
         inactive = now_k.get("aftertreatment_k", math.inf) < services.aftertreatment_active_k

@@ -1,8 +1,10 @@
 """Starting, stopping and moving the engine between operating points."""
 
+import contextlib
+
 from bench.control.channels import shown
 from bench.control.job import Job
-from bench.control.rig import Rig, Steps, Unsafe, Void
+from bench.control.rig import Rig, Stall, Steps, Unsafe, Void
 from bench.control.setpoint import HoldTorque, Mode
 from bench.control.stopping import REST_RPM, go_to_idle, stop_in_order
 from bench.control.trace import Trace
@@ -14,7 +16,7 @@ _RUN_UP_S = 5.0
 
 def key_on(rig: Rig) -> Steps[None]:
     rig.begin("Key on")
-    yield from _await_rest(rig)
+    yield from _await_leave(rig)
     rig.setpoint = Mode.KEY_ON
     awake_s = rig.now_s + rig.cell.starting.key_on_s
     if (yield from rig.wait(lambda: "" if rig.channels["dyno_running"] else "the drive", _DRIVE_READY_S)):
@@ -38,7 +40,7 @@ def crank(rig: Rig) -> Steps[None]:
         if attempt:
             rig.begin("Resting the starter", starting.pause_s)
             yield from rig.pause(starting.pause_s)
-            yield from _await_rest(rig)
+            yield from _await_leave(rig)
         rig.begin("Cranking")
         rig.setpoint = Mode.CRANK
         failed = yield from rig.wait(not_firing, starting.crank_s, hold_s=0.2 * (starting.by == "dynamometer"))
@@ -58,8 +60,9 @@ def start_engine(rig: Rig) -> Steps[None]:
 
 def stop_engine(rig: Rig, *, timed: bool = False) -> Steps[None]:
     """A timed stop, before a soak, has no cooling idle."""
-    if unconfirmed := (yield from stop_in_order(rig, 0.0 if timed else rig.cell.stopping.cooling_idle_s)):
-        raise Unsafe(f"The engine's stop was not confirmed: {'; '.join(unconfirmed)}")
+    with contextlib.suppress(Stall):  # it then has stopped, and its work was done
+        if unconfirmed := (yield from stop_in_order(rig, 0.0 if timed else rig.cell.stopping.cooling_idle_s)):
+            raise Unsafe(f"The engine's stop was not confirmed: {'; '.join(unconfirmed)}")
 
 
 def idle(rig: Rig, duration_s: float) -> Steps[None]:
@@ -89,8 +92,8 @@ def follow(job: Job, phase: str, title: str, reference: Reference) -> Steps[None
     yield
 
 
-def _await_rest(rig: Rig) -> Steps[None]:
-    """The starter must never meet a turning engine."""
+def _await_leave(rig: Rig) -> Steps[None]:
+    """Before every start, automatic ones too. The starter must never meet a turning engine."""
 
     def turning() -> str:
         speed_rpm = rig.channels.fresh("speed_rpm")
@@ -98,5 +101,8 @@ def _await_rest(rig: Rig) -> Steps[None]:
             "" if abs(speed_rpm) < REST_RPM else f"the shaft is at {shown('speed_rpm', speed_rpm)}, and must be at rest"
         )
 
-    if lacks := (yield from rig.wait(turning, rig.cell.stopping.rest_timeout_s)):
+    lacks = yield from rig.wait(turning, rig.cell.stopping.rest_timeout_s)
+    if lacks := lacks or (
+        yield from rig.wait(lambda: "; ".join(rig.against_starting()), rig.cell.starting.permissive_wait_s)
+    ):
         raise Unsafe(f"The engine cannot be started: {lacks}")

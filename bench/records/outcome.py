@@ -2,6 +2,9 @@
 
 from enum import StrEnum
 
+# A trip's post-mortem shows this much, so a job goes on recording for the latter.
+BEFORE_TRIP_S, AFTER_TRIP_S = 30.0, 10.0
+
 
 class Outcome(StrEnum):
     COMPLETED = "completed"

@@ -1,8 +1,10 @@
 """Takes each tick's row, and hands blocks to a writer that the tick never waits for."""
 
+import contextlib
 import sqlite3
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future
+from pathlib import Path
 
 import numpy as np
 
@@ -10,14 +12,23 @@ from bench.records.database import Event, Phase, Writer
 from bench.records.samples import Block, Quality
 from instruments.link import Reading
 
+_LONGEST_BACKLOG_S = 30.0
 Readings = Sequence[tuple[Reading | None, Quality]]  # one for each source of channels
 Row = tuple[float, float, Readings]  # the cell's time, Unix time, readings
 
 
 class Recorder:
-    def __init__(self, writer: Writer, widths: Sequence[int], executor: Executor, block_s: float) -> None:
-        """`widths` are the numbers of channels that the sources have. The executor must keep its order."""
-        self._writer, self._widths, self._executor, self._block_s = writer, widths, executor, block_s
+    def __init__(
+        self, writer: Writer, widths: Sequence[int], executor: Executor, block_s: float, reserve: Path
+    ) -> None:
+        """`widths` are the numbers of channels that the sources have. The executor must keep its order.
+
+        `reserve` is a file that is given up when the disk is full, so that the stop can still be recorded.
+        """
+        self.writer, self.reserve = writer, reserve
+        self._widths, self._executor, self._block_s = widths, executor, block_s
+        self._handed_over = self._handled = 0
+        self._unwritten: tuple[list[Event], list[Phase]] = ([], [])
         self._rows: list[Row] = []
         self._events: list[Event] = []
         self._phases: list[Phase] = []
@@ -38,17 +49,36 @@ class Recorder:
         """The future is done once all that was added can be read."""
         batch = self._rows, self._events, self._phases
         self._rows, self._events, self._phases = [], [], []
+        self._handed_over += 1
+        if (self._handed_over - self._handled - 1) * self._block_s > _LONGEST_BACKLOG_S:
+            self.failure = self.failure or f"the disk is over {_LONGEST_BACKLOG_S:g} s behind"
         return self._executor.submit(self._write, *batch)
 
     def close(self) -> Future[None]:
         self.flush()
-        return self._executor.submit(self._writer.close)
+        return self._executor.submit(self._close)
 
     def _write(self, rows: list[Row], events: list[Event], phases: list[Phase]) -> None:
-        try:
-            self._writer.write(block_of(rows, self._widths) if rows else None, events, phases)
-        except (sqlite3.Error, OSError) as error:
-            self.failure = str(error)
+        """Samples that find no room are lost. Events and phases are few, and wait for the next try."""
+        events, phases = self._unwritten = (self._unwritten[0] + events, self._unwritten[1] + phases)
+        for _ in range(2):
+            try:
+                self.writer.write(block_of(rows, self._widths) if rows else None, events, phases)
+                self._unwritten = ([], [])
+                break
+            except Exception as error:  # nobody reads the future, so nothing may end up there
+                self.failure = self.failure or str(error)
+                self._free_reserve()
+        self._handled += 1
+
+    def _close(self) -> None:
+        self._free_reserve()
+        with contextlib.suppress(sqlite3.Error):  # what is not moved out of the log stays readable in it
+            self.writer.close()
+
+    def _free_reserve(self) -> None:
+        with contextlib.suppress(OSError):
+            self.reserve.unlink()
 
 
 def block_of(rows: Sequence[Row], widths: Sequence[int]) -> Block:
@@ -61,7 +91,7 @@ def block_of(rows: Sequence[Row], widths: Sequence[int]) -> Block:
         link_quality = np.array([row[2][source][1] for row in rows], dtype=np.uint8)
         quality = np.where((link_quality == Quality.GOOD) & np.isnan(table), Quality.INVALID, link_quality)
         values.append(np.where(quality == Quality.GOOD, table, np.nan))
-        ages_s.append(np.broadcast_to(time_s - [reading.time_s for reading in readings], table.shape))
+        ages_s.append(np.broadcast_to(np.maximum(time_s - [reading.time_s for reading in readings], 0), table.shape))
         qualities.append(quality)
     return Block(
         time_s, unix_s, np.vstack(values), np.vstack(ages_s).astype(np.float32), np.vstack(qualities).astype(np.uint8)

@@ -1,18 +1,16 @@
 """A recorded cycle, from our own export or from another bench."""
 
-from pathlib import Path
-
 import numpy as np
 
 from bench.records.quantities import DEMAND, SPEED, TIME, TORQUE
-from bench.records.tables import Table, read_table
+from bench.records.tables import Table
 from cycles.arrays import Floats
 from cycles.signal import Recording, Signal
 
 
-def read_recording(path: Path) -> Recording:
+def recording_of(table: Table) -> Recording:
     """On the file's own time. A row without a time is a missing sample of every channel."""
-    table = read_table(path).without_cut_cell()
+    table = table.without_cut_cell()
     time, speed, torque = (table.require(quantity) for quantity in (TIME, SPEED, TORQUE))
     table.check_rows(time, speed, torque)
     time_s = table.values(time, TIME)
@@ -22,6 +20,11 @@ def read_recording(path: Path) -> Recording:
         _signal(time_s, table.values(torque, TORQUE)),
         _demand_pct(table, time_s),
     )
+
+
+def is_simulated(table: Table) -> bool:
+    """Our exports of a simulated run say so in a column."""
+    return any(column.name == "simulated" and table.cells(column)[0].strip() == "1" for column in table.columns)
 
 
 def _demand_pct(table: Table, time_s: Floats) -> Signal | None:

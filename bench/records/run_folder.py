@@ -1,6 +1,7 @@
 """A run is one folder. This module knows where everything in it lies."""
 
 import json
+import os
 import shutil
 import uuid
 from datetime import datetime
@@ -11,20 +12,31 @@ import tomli_w
 
 from bench import __version__
 from bench.config.engine import Engine, load_engine, write_engine
-from bench.config.regulation import load_regulation
+from bench.config.toml_file import TomlFile
 from bench.errors import Refusal
 from bench.records.database import Reader
 from bench.records.files import json_text, sha256_of, write_json
-from cycles.regulation import Regulation
+from cycles.regulation import Regulation, r49
 
 FORMAT = 1
-_OURS = ("manifest.json", "samples.sqlite", "inputs", "map", "results", "tables", "report.html", "report.pdf")
+_OURS = (
+    "manifest.json",
+    "samples.sqlite",
+    "reserve",
+    "inputs",
+    "map",
+    "results",
+    "tables",
+    "report.html",
+    "report.pdf",
+)
 
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.database = path / "samples.sqlite"
+        self.reserve = path / "reserve"
         self._manifest, self._inputs, self._map = path / "manifest.json", path / "inputs", path / "map"
 
     @property
@@ -35,26 +47,33 @@ class RunFolder:
         """Whether that file is among those that the run is judged by."""
         return any(path.resolve().is_relative_to(folder.resolve()) for folder in (self._inputs, self._map))
 
-    def refuse_if_taken(self) -> None:
+    def problems(self) -> list[str]:
+        """Why a new run cannot go here."""
         try:
-            if self.path.exists() and not self.path.is_dir():
-                raise Refusal(f"{self.path}: this is a file. Name a new folder with --out")
-            if self.holds_a_run:
-                raise Refusal(f"{self.path}: this folder holds another run. Name a new folder with --out")
-            if taken := [name for name in _OURS if (self.path / name).exists()]:
-                raise Refusal(f"{self.path}: the run would overwrite '{taken[0]}'. Name a new folder with --out")
+            taken = [name for name in _OURS if (self.path / name).exists()]
+            nearest = next(path for path in (self.path.absolute(), *self.path.absolute().parents) if path.exists())
         except OSError as error:
-            raise self._unwritable(error) from error
+            return [*self._unwritable(error).problems]
+        if self.holds_a_run:
+            cause = "this folder holds another run"
+        elif taken:
+            cause = f"the run would overwrite '{taken[0]}'"
+        elif not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            cause = f"{nearest} is not a folder that can be written"
+        else:
+            return []
+        return [f"{self.path}: {cause}. Name a new folder with --out"]
 
-    def create(self, about: dict[str, Any], engine: Engine, regulation: Regulation, originals: dict[str, Path]) -> None:
+    def create(self, about: dict[str, Any], engine: Engine, regulation: Regulation, given: dict[str, bytes]) -> None:
         """`inputs` gets the user's files as they were, and an engine file that stands alone."""
-        self.refuse_if_taken()
         try:
             self._inputs.mkdir(parents=True)
             write_engine(self._inputs, engine)
             (self._inputs / "given").mkdir()
-            for role, path in {**engine.sources, **originals}.items():
+            for role, path in engine.sources.items():
                 shutil.copyfile(path, self._inputs / "given" / f"{role}{path.suffix}")
+            for name, content in given.items():
+                (self._inputs / "given" / name).write_bytes(content)
             if overrides := {name: figure.value for name, figure in regulation.overrides.items()}:
                 (self._inputs / "regulation.toml").write_text(tomli_w.dumps(overrides), encoding="utf-8")
             manifest = {
@@ -67,6 +86,12 @@ class RunFolder:
             write_json(self._manifest, manifest)
         except OSError as error:
             raise self._unwritable(error) from error
+
+    def discard(self) -> None:
+        """Take back `create`, for a run that was refused after all and has recorded nothing."""
+        shutil.rmtree(self._inputs, ignore_errors=True)
+        for path in (self._manifest, self.reserve, *self.path.glob(f"{self.database.name}*")):
+            path.unlink(missing_ok=True)
 
     def manifest(self) -> dict[str, Any]:
         try:
@@ -98,7 +123,10 @@ class RunFolder:
 
     def regulation(self) -> Regulation:
         path = self._inputs / "regulation.toml"
-        return load_regulation(path if path.exists() else None)
+        try:  # as it was stored: what a user may set can change, and the run must still open
+            return r49().overridden(TomlFile(path).data if path.exists() else {})
+        except KeyError as error:
+            raise Refusal(f"{path}: {error} is no figure that this dynocell knows. Update dynocell") from error
 
     def input_hashes(self) -> dict[str, str]:
         files = sorted(path for folder in (self._inputs, self._map) for path in folder.rglob("*") if path.is_file())

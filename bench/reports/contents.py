@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from bench.evaluation import wording
 from bench.evaluation.results import CycleResult, MapResult, RunResult, ScheduleResult
 from bench.records.outcome import Outcome
-from bench.reports import identity, summary
+from bench.reports import identity, safety, summary
 from bench.reports.criteria import is_judged
 from bench.reports.cycle import cycle_plots, cycle_results, has_samples
 from bench.reports.document import Block, Document, Facts, Heading, Paragraph
@@ -18,6 +18,7 @@ from bench.reports.schedule import schedule_plots, schedule_results
 from cycles.regulation import Regulation
 
 _TESTS = {"map": "engine map", "whtc": "WHTC", "whsc": "WHSC", "schedule": "own schedule"}
+_NO_EVIDENCE = "A simulated cell: this is no evidence about a real engine"
 _NOT_SEEN = "the procedure (start temperatures, soak) was not seen"
 
 
@@ -42,9 +43,11 @@ def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
     blocks = (
         _about(about),
         summary.run_banner(run),
+        *safety.safety_warnings(run),
         *summary.warnings(run.cycles, run.regulation),
         *summary.overview(run.cycles),
         *schedule_results(run.schedules),
+        *_section("Post-mortem", safety.post_mortems(run)),
         *_results_and_plots(run.cycles, run.schedules, run.map, run.regulation),
         *_section("Procedure evidence", procedure_evidence(run)),
         Heading("Identity and authorisation", new_page=True),
@@ -59,7 +62,7 @@ def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
         method,
         f"Run {manifest['id']}, revision {revision}",
         "SIMULATED" if run.simulated else "",
-        "A simulated cell: this is no evidence about a real engine" if run.simulated else "",
+        _NO_EVIDENCE if run.simulated else "",
         blocks,
     )
 
@@ -73,7 +76,11 @@ def file_document(cycle: CycleResult, engine: identity.Details, hashes: Mapping[
         ("Serial number", stated(engine.get("serial"))),
         ("Customer", stated(engine.get("customer"))),
     )
-    deviations = (f"The recording was made on another bed, and {_NOT_SEEN}", *_overridden(basis.regulation))
+    deviations = (
+        f"The recording was made on another bed, and {_NOT_SEEN}",
+        *_overridden(basis.regulation),
+        *cycle.warnings,
+    )
     blocks = (
         _about(about),
         summary.file_banner(cycle),
@@ -92,8 +99,8 @@ def file_document(cycle: CycleResult, engine: identity.Details, hashes: Mapping[
         "Cycle validation report",
         f"{identity.R49}: {cycle.title}",
         f"Recording with SHA-256 {digest[:16]}…" if digest else "Recording not identified",
-        "IMPORTED",
-        f"From another bed: {_NOT_SEEN}",
+        "SIMULATED, IMPORTED" if cycle.simulated else "IMPORTED",
+        _NO_EVIDENCE if cycle.simulated else f"From another bed: {_NOT_SEEN}",
         blocks,
     )
 
@@ -132,7 +139,7 @@ def _overridden(regulation: Regulation) -> list[str]:
 
 
 def _deviations(run: RunResult) -> list[str]:
-    found = _overridden(run.regulation)
+    found = _overridden(run.regulation) + safety.waivers(run.manifest)
     if run.simulated:
         found.append("The cell was simulated")
     if run.outcome is not Outcome.COMPLETED:

@@ -135,7 +135,7 @@ def _omissions_text(comparison: Comparison) -> str:
         for omission in comparison.omissions
     ]
     if comparison.demand_pct is None:
-        lines.append("Operator demand was not recorded, so the two rules that rest on it were not applied.")
+        lines.append("There is no usable demand channel, so the two rules that rest on it were not applied.")
     return "\n".join((*lines, "These rules (7.8.7, Table 4) are from a sister rule. Work omits nothing."))
 
 

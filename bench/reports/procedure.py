@@ -8,11 +8,14 @@ from bench.reports.criteria import criteria_table, criterion_row, is_judged, leg
 from bench.reports.document import Block, Cell, Column, Facts, Heading, Paragraph, Row, Table, Tone
 from bench.reports.engine_map import map_evidence
 from bench.reports.phrases import as_sentence, clock_text
+from bench.reports.safety import limits_in_force
 from bench.reports.summary import ENDINGS
 
 _MOST_EVENTS = 200  # a chattering alarm must not bury the report
 _EVENT_TONES: dict[str, Tone] = {"trip": "fail", "alarm": "warning", "warning": "warning"}
 _PHASES = TITLES | {
+    "test": "Test of the plan",
+    "precondition": "Preconditioning",
     "warm_up": "Warm-up",
     "map": "Mapping",
     "full_load": "Full-load sweep",
@@ -31,6 +34,7 @@ def procedure_evidence(run: RunResult) -> Iterator[Block]:
     yield from _criteria(run.cycles)
     if run.map:
         yield from map_evidence(run.map)
+    yield from limits_in_force(run.manifest)
     yield Heading("Phases", 2)
     yield _phases(run.phases) if run.phases else Paragraph("No phase was recorded.")
     yield Heading("Event log", 2)

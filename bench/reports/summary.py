@@ -32,7 +32,7 @@ def run_banner(run: RunResult) -> Banner:
 
     reasons = [f"{cycle.title}: {reason or NO_REASON}" for cycle in counting for reason in cycle.reasons]
     reasons += [f"Map: {wording.sentence(criterion)}" for criterion in sweeps if not criterion.passed]
-    if run.schedules and run.schedules[-1].actual_work_kwh is None:
+    if any(schedule.actual_work_kwh is None for schedule in run.schedules):
         reasons.append("The schedule's recording has gaps too long to bridge")
     if run.verdict is Verdict.VALID:
         parts = ", ".join((*(["engine map"] if sweeps else []), *(cycle.title for cycle in counting)))
@@ -52,14 +52,14 @@ def overrides(regulation: Regulation) -> list[str]:
 
 
 def advisories(cycles: Sequence[CycleResult]) -> list[str]:
-    return [f"{cycle.title}: {wording.sentence(c)}" for cycle in cycles for c in cycle.advisory if c.passed is False]
+    return [f"{cycle.title}: {warning}" for cycle in cycles for warning in cycle.warnings]
 
 
 def warnings(cycles: Sequence[CycleResult], regulation: Regulation) -> Iterator[Block]:
     if changed := first_few(overrides(regulation), 5, "under Deviations"):
         yield Paragraph(f"Warning. The laboratory overrode regulatory figures: {'; '.join(changed)}.", "warning")
-    if missed := first_few(advisories(cycles), 3, "under Procedure evidence"):
-        yield Paragraph(f"Warning, with no effect on the verdict. {'; '.join(missed)}.", "warning")
+    if missed := first_few(advisories(cycles), 3, "under Deviations"):
+        yield Paragraph(f"Warning. {'; '.join(missed)}.", "warning")
 
 
 def overview(cycles: Sequence[CycleResult]) -> Iterator[Block]:

@@ -1,4 +1,4 @@
-"""The 1 Hz table from which an assessor can redo a regression."""
+"""The tables beside a report: the 1 Hz values of each regression, and the samples around each trip."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bench.evaluation.results import CycleResult
+from bench.evaluation.results import CycleResult, PostMortem
 from cycles.arrays import Floats
 
 _COLUMNS = {"speed": "speed_{}_rpm", "torque": "torque_{}_nm", "power": "power_{}_kw"}
@@ -31,6 +31,20 @@ def regression_csv(cycle: CycleResult) -> str:
         rules[omission.points] = omission.rule
     columns["omission_rule"] = list(rules)
 
+    return _csv(columns)
+
+
+def post_mortem_name(number: int) -> str:
+    return f"tables/trip-{number}.csv"
+
+
+def post_mortem_csv(post_mortem: PostMortem) -> str:
+    """`time_s` is zero at the trip."""
+    names = ("time_s", *(channel.name for channel in post_mortem.channels))
+    return _csv(dict(zip(names, map(_numbers, (post_mortem.time_s, *post_mortem.values)), strict=True)))
+
+
+def _csv(columns: dict[str, list[str]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows((list(columns), *zip(*columns.values(), strict=True)))
     return text.getvalue()

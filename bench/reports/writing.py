@@ -10,25 +10,30 @@ from bench.reports.contents import file_document, run_document
 from bench.reports.document import Document
 from bench.reports.html import render_html
 from bench.reports.pdf import render_pdf
-from bench.reports.tables import regression_csv, table_name
+from bench.reports.tables import post_mortem_csv, post_mortem_name, regression_csv, table_name
 
 
 def write_run_report(run: RunResult, folder: Path, revision: int) -> Path:
     """Into the run's folder. Returns the HTML file."""
-    return _write(run_document(run, folder.resolve().name, revision), run.cycles, folder)
+    trips = {post_mortem_name(number): post_mortem_csv(each) for number, each in enumerate(run.post_mortems, 1)}
+    return _write(run_document(run, folder.resolve().name, revision), _regressions(run.cycles) | trips, folder)
 
 
 def write_file_report(
     cycle: CycleResult, folder: Path, *, engine_details: dict[str, Any], hashes: dict[str, str], command: str
 ) -> Path:
     """Of a recording from another bed. `hashes` has the SHA-256 of each file by name, the recording first."""
-    return _write(file_document(cycle, engine_details, hashes, command), (cycle,), folder)
+    return _write(file_document(cycle, engine_details, hashes, command), _regressions((cycle,)), folder)
 
 
-def _write(document: Document, cycles: Sequence[CycleResult], folder: Path) -> Path:
+def _regressions(cycles: Sequence[CycleResult]) -> dict[str, str]:
+    return {table_name(cycle): regression_csv(cycle) for cycle in cycles}
+
+
+def _write(document: Document, tables: dict[str, str], folder: Path) -> Path:
     # The PDF is first: a viewer may hold it open, and the other files must not then get ahead of it.
     contents = {"report.pdf": render_pdf(document), "report.html": render_html(document).encode()}
-    contents |= {table_name(cycle): regression_csv(cycle).encode() for cycle in cycles}
+    contents |= {name: text.encode() for name, text in tables.items()}
     for name, content in contents.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content)

@@ -1,6 +1,7 @@
 """A simulated cell behind its servers, and the files that describe it to a bench."""
 
 import math
+import tempfile
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -8,20 +9,34 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
+from bench.config.cell import load_cell
 from bench.config.engine import Engine, EngineSettings, write_engine
 from bench.errors import Refusal
-from bench.records.files import replacing
+from bench.hosting.claim import Latch
+from bench.records.files import replacing, sha256_of, write_json
 from bench.records.text import read_text
-from cycles.engine_map import TorqueCurve
+from cycles.engine_map import KW_PER_RPM_NM, TorqueCurve
 from instruments.simulator.engine import OWN_FULL_LOAD, OWN_IDLE_RPM, EngineBuild, Points, Traits
+from instruments.simulator.faults import faults_of
 from instruments.simulator.plant import SPEED_RPM_PER_COUNT, Plant
 from instruments.simulator.server import Port
+
+_WRITTEN = ("cell.toml", "engine.toml", "full_load.csv", "motoring.csv")
 
 
 def own_engine() -> Engine:
     """A plausible truck diesel of our own."""
     full_load = TorqueCurve(*np.array(OWN_FULL_LOAD, dtype=float).T)
     return Engine(EngineSettings(name="Simulated truck diesel", idle_rpm=OWN_IDLE_RPM), full_load)
+
+
+def _to_data_plate(engine: Engine) -> Engine:
+    """For an engine that has no map yet: our own curve, stretched to its speeds and held to its torque and power."""
+    own = own_engine().mapped.full_load
+    speed_rpm = np.linspace(engine.idle_rpm, engine.max_speed_rpm, 40)
+    shape = own.at(np.linspace(own.speed_rpm[0], own.speed_rpm[-1], 40)) / own.peak_torque_nm
+    torque_nm = np.minimum(shape * engine.peak_torque_nm, engine.rated_power_kw / KW_PER_RPM_NM / speed_rpm)
+    return replace(engine, full_load=TorqueCurve(speed_rpm, torque_nm))
 
 
 def _points(curve: TorqueCurve) -> Points:
@@ -32,6 +47,7 @@ class SimulatedCell:
     """A context manager, since it listens on loopback from the moment it is made."""
 
     def __init__(self, engine: Engine, seed: int = 0, traits: Traits | None = None, extra_channels: int = 0) -> None:
+        engine = engine if engine.full_load else _to_data_plate(engine)
         self._engine, self._extra_channels = engine, extra_channels
         build = EngineBuild(
             engine.idle_rpm, _points(engine.mapped.full_load), _points(engine.motoring) if engine.motoring else None
@@ -39,6 +55,7 @@ class SimulatedCell:
         plant = self.plant = Plant(build, seed, traits, extra_channels)
         devices = {"drive": plant.drive, "io": plant.coupler, "scanner": plant.scanner, "extras": plant.extras}
         self.ports = {name: Port(device) for name, device in devices.items() if name != "extras" or extra_channels}
+        self.strike = faults_of(plant, self.ports)
 
     def __enter__(self) -> "SimulatedCell":
         return self
@@ -55,7 +72,8 @@ class SimulatedCell:
             "peak_torque_nm": float(round(build.peak_torque_nm)),
             "max_speed_rpm": 10.0 * math.ceil(build.high_idle_rpm / 10),
         }
-        return Engine(self._engine.settings.model_copy(update=plate))
+        settings = self._engine.settings
+        return Engine(settings.model_copy(update={key: getattr(settings, key) or plate[key] for key in plate}))
 
     def mapped_engine(self) -> Engine:
         """The engine as a bench knows it once it is mapped."""
@@ -63,13 +81,18 @@ class SimulatedCell:
         return replace(self.data_plate(), full_load=self._engine.full_load, motoring=motoring)
 
     def write_files(self, folder: Path, tick_hz: float) -> tuple[Path, Path]:
-        """The engine file with its map, and then the cell file. Only a simulator's own files are replaced."""
-        cell_file = folder / "cell.toml"
-        ours = cell_file.is_file() and read_text(cell_file).startswith("# A SIMULATED cell.")
-        for name in ("cell.toml", "engine.toml", "full_load.csv", "motoring.csv"):
-            if not ours and (folder / name).exists():
-                raise Refusal(f"{folder / name}: this file would be overwritten. Name another folder with --write")
-        return write_engine(folder, self.mapped_engine()), self.write_cell_file(folder, tick_hz)
+        """The engine file with its map, and then the cell file. Only a simulator's unedited files are replaced."""
+        paths, hashes = [folder / name for name in _WRITTEN], folder / ".simulated"
+        ours = read_text(hashes) if hashes.is_file() else ""
+        for path in paths:
+            if path.exists() and not (path.is_file() and sha256_of(path) in ours):
+                raise Refusal(f"{path}: this file would be overwritten. Name another folder with --write")
+        with tempfile.TemporaryDirectory() as scratch:
+            draft = self.write_cell_file(Path(scratch), tick_hz)
+            Latch(load_cell(draft)).save([])  # a new cell has not tripped, whoever had its port before
+            engine_file = write_engine(folder, self.mapped_engine())
+            write_json(hashes, {path.name: sha256_of(path) for path in (draft, *paths[1:])})
+        return engine_file, self.write_cell_file(folder, tick_hz)
 
     def write_cell_file(self, folder: Path, tick_hz: float) -> Path:
         template = (files("bench.simulation") / "cell.toml.jinja").read_text(encoding="utf-8")
@@ -78,6 +101,8 @@ class SimulatedCell:
             ports={name: port.number for name, port in self.ports.items()},
             tick_hz=tick_hz,
             max_power_kw=10 * math.ceil(0.14 * self.plant.build.rated_kw),
+            overspeed_rpm=10 * round(0.104 * self.plant.build.high_idle_rpm),
+            max_torque_nm=10 * round(0.13 * self.plant.build.peak_torque_nm),
             speed_rpm_per_count=SPEED_RPM_PER_COUNT,
             extra_channels=self._extra_channels,
         )

@@ -1,5 +1,6 @@
 """A clock that steps the bench and a simulated cell together, as fast as they go, over the same wires."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
@@ -7,13 +8,16 @@ from functools import partial
 from typing import Any, TypeVar
 
 from bench.control.bench import Bench
-from bench.control.clock import Clock
+from bench.control.clock import Clock, RealTime
+from bench.control.job import Job
 from bench.simulation.cell import SimulatedCell
+from bench.simulation.faults import Fault, FaultSchedule, FullDisk
 from instruments.link import Link
 
 _Result = TypeVar("_Result")
 # The wire libraries wait in real time. A busy machine must change nothing, and silence must cost nothing.
 _ANSWERED_WAIT_S, _UNANSWERED_WAIT_S = 30.0, 0.002
+_FREEZE_S = 3.0
 
 
 class _AtOnce(Executor):
@@ -34,9 +38,16 @@ class Rehearsal(Clock):
     real = False
     block_s = 20.0
 
-    def __init__(self, cell: SimulatedCell, each_tick: Callable[[Bench], None] = lambda _: None) -> None:
-        self.writer = self.worker = _AtOnce()
+    def __init__(
+        self, cell: SimulatedCell, faults: Sequence[Fault] = (), each_tick: Callable[[Bench], None] = lambda _: None
+    ) -> None:
+        self.writer = self.worker = self.errands = _AtOnce()
+        self.faults = FaultSchedule(faults)
+        if any(fault.name == "disk_full" for fault in faults):
+            self.block_s = RealTime.block_s
         self._cell, self._each_tick = cell, each_tick
+        self._frozen_until_s = -math.inf
+        self._busy_until_s: dict[Link, float] = {}
 
     def attach(self, links: Sequence[Link]) -> None:
         for link in links:
@@ -44,20 +55,46 @@ class Rehearsal(Clock):
                 link.driver.wire.patience_s = partial(self._serve, link)
 
     def run(self, bench: Bench, finished: Callable[[], bool]) -> None:
-        tick_s, tick = bench.rig.cell.tick_s, 0
-        while not finished():
+        tick_s, tick, missed = bench.rig.cell.tick_s, 0, 0
+        while not finished() and self._frozen_until_s < math.inf:
             tick += 1
             now_s = tick * tick_s
             self._cell.plant.advance(now_s)
+            if now_s < self._frozen_until_s:
+                missed += 1
+                continue
             for link in bench.links:
-                if link.due_s <= now_s + 1e-6:
+                if (link.due_s <= now_s + 1e-6 or link.hurry.is_set()) and self._is_free(link):
                     link.poll(now_s)
-            bench.tick(now_s, round(time.time(), 6))
+            bench.tick(now_s, round(time.time(), 6), missed)
+            missed = 0
+            for link in bench.links:
+                if link.hurry.is_set() and self._is_free(link):
+                    link.poll(now_s)
+            if self.faults.waiting and (job := bench.job):
+                for fault in self.faults.due(job.phase_time):
+                    self._strike(fault, bench, job)
             self._each_tick(bench)
+
+    def _strike(self, fault: Fault, bench: Bench, job: Job) -> None:
+        bench.log("fault", f"Simulated fault: {fault}")
+        if fault.name == "bench_frozen":
+            self._frozen_until_s = max(self._frozen_until_s, bench.rig.now_s + _FREEZE_S)
+        elif fault.name == "bench_killed":
+            self._frozen_until_s = math.inf
+        elif fault.name == "disk_full":
+            job.recorder.writer = FullDisk(job)
+        elif fault.name == "stop_request":
+            bench.request_stop("Stopped by a simulated request")
+        else:
+            self._cell.strike[fault.name]()
+
+    def _is_free(self, link: Link) -> bool:
+        return self._busy_until_s.get(link, 0.0) <= self._cell.plant.now_s
 
     def _serve(self, link: Link) -> float:
         now_s = self._cell.plant.now_s
         if self._cell.ports[link.name].serve_next(now_s):
             return _ANSWERED_WAIT_S
-        link.due_s = max(link.due_s, now_s + link.driver.wire.timeout_s)  # it would be busy until then
+        self._busy_until_s[link] = now_s + link.driver.wire.timeout_s - 1e-6  # it would wait until then
         return _UNANSWERED_WAIT_S

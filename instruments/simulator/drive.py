@@ -45,6 +45,8 @@ class Drive(ModbusDevice):
             2312: 0,
         }
         self.local = False
+        self.available = 1.0  # the share of its torque that it can give
+        self.runaway_rpm_s = self._runaway_rpm = 0.0  # its speed reference drifts up at this rate
         self.speed_rpm = 0.0
         self.reboot()
 
@@ -130,7 +132,9 @@ class Drive(ModbusDevice):
                 self.state = State.READY_TO_SWITCH_ON if self.state is State.RAMP_STOP else State.INHIBITED
         elif self.holds_speed:
             self._stop_rpm = speed_rpm
-            wanted_nm = self._hold(dt_s, signed(self._words[1]) * self.speed_scale_rpm / 20000, reference_nm)
+            self._runaway_rpm += self.runaway_rpm_s * dt_s
+            reference_rpm = signed(self._words[1]) * self.speed_scale_rpm / 20000 + self._runaway_rpm
+            wanted_nm = self._hold(dt_s, reference_rpm, reference_nm)
         else:
             self._stop_rpm = self._expected_rpm = speed_rpm
             self._load_nm = 0.0
@@ -138,14 +142,15 @@ class Drive(ModbusDevice):
                 self.torque_nm = 0.0
                 return 0.0
             wanted_nm = reference_nm
-        limited_nm = min(max(wanted_nm, -self.max_torque_nm), self.max_torque_nm)
+        limit_nm = self.available * self.max_torque_nm
+        limited_nm = min(max(wanted_nm, -limit_nm), limit_nm)
         self.torque_nm = settle(self.torque_nm, limited_nm, dt_s, _TORQUE_LAG_S)
         return self.torque_nm
 
     def _hold(self, dt_s: float, reference_rpm: float, added_nm: float) -> float:
         """Speed follows its reference with a 100 ms lag. A change of load pulls it off until the integral acts."""
         wanted_nm = self._gain_nm_per_rpm * (reference_rpm - self.speed_rpm) + self._load_nm + added_nm
-        if abs(wanted_nm) < self.max_torque_nm:
+        if abs(wanted_nm) < self.available * self.max_torque_nm:
             self._load_nm += self._gain_nm_per_rpm * (self._expected_rpm - self.speed_rpm) * dt_s / _LOAD_RECOVERY_S
         self._expected_rpm = settle(self._expected_rpm, reference_rpm, dt_s, _SPEED_LAG_S)
         return wanted_nm

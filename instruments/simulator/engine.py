@@ -79,7 +79,7 @@ class Engine:
         self.firing = False
         self.load = 0.0  # combustion torque, as a share of that at peak torque
         self.stalled = False  # until the key is turned off
-        self.governor_failed = False
+        self.governor_failed = self.seized = False
         self.throttle_stuck_at: float | None = None
         self._pedal_history: deque[tuple[float, float]] = deque([(-math.inf, 0.0)])
         self._throttle = 0.0
@@ -105,6 +105,8 @@ class Engine:
         friction_nm = coldness * (0.3 * drag_nm - 0.015 * build.peak_torque_nm)
         if speed_rpm < build.idle_rpm / 2:
             friction_nm -= 0.03 * build.peak_torque_nm  # compression, no longer carried over by the flywheel
+        if self.seized:
+            friction_nm -= 2.5 * build.peak_torque_nm * min(abs(speed_rpm) / 200, 1.0)
         if not self.firing:
             self.load = self._boost_nm = self._idle_integral = 0.0
             return (drag_nm + friction_nm) * max(-1.0, min(1.0, speed_rpm / 30))

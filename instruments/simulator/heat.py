@@ -10,6 +10,7 @@ _WARM_C = 80.0
 class Heat:
     def __init__(self) -> None:
         self.coolant_c = self.oil_c = self.exhaust_c = self.aftertreatment_c = self.charge_air_c = AMBIENT_C
+        self.afterburning_c = 0.0
 
     @property
     def coldness(self) -> float:
@@ -30,7 +31,7 @@ class Heat:
             self.oil_c = settle(self.oil_c, _CHILLED_C, dt_s, 100)
 
         turning = pace > 0.05
-        gas_c = self.coolant_c + (60 + 400 * load if load > 0 else 0.0)
+        gas_c = self.coolant_c + (60 + 400 * load + self.afterburning_c if load > 0 else 0.0)
         self.exhaust_c = settle(self.exhaust_c, gas_c, dt_s, 8 if turning else 200)
         if turning:
             self.aftertreatment_c = settle(self.aftertreatment_c, self.exhaust_c - 20 * load, dt_s, 60 / pace)

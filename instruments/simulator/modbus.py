@@ -46,6 +46,10 @@ class ModbusDevice(Device):
     def refuse(self, request: bytes, code: int = BUSY) -> bytes:
         return _framed(request, bytes([request[7] | 0x80, code]))
 
+    def garble(self, reply: bytes) -> bytes:
+        """A word falls out, as in a faulty gateway. TCP's own checksum rules out a changed bit."""
+        return _framed(reply, reply[7:9] + reply[11:])
+
     def _serve(self, function: int, data: bytes, now_s: float) -> bytes:
         if function in (3, 4):
             address, count = struct.unpack(">HH", data)

@@ -28,13 +28,25 @@ class Switch(IntFlag):
     FORCED_AIR = 32
 
 
+class Permissive(IntFlag):
+    """The bits of the coupler's fourth input word."""
+
+    EMERGENCY_STOP_RELEASED = 1
+    EXTRACTION_ON = 2
+    DOOR_CLOSED = 4
+
+
 class Plant:
     def __init__(self, build: EngineBuild, seed: int, traits: Traits | None = None, extra_channels: int = 0) -> None:
         traits = traits or Traits()
         self.build, self.engine, self.heat = build, Engine(build, traits), Heat()
         self.side_inertia_kgm2 = traits.inertia_kgm2_per_knm * build.peak_torque_nm / 1000
         self.now_s = self.speed_rpm = self.flange_nm = 0.0
-        self.oil_supply = 1.0
+        self.oil_supply = self.flange_sign = 1.0
+        self.permissives = sum(Permissive)
+        self.shaft_broken = self.oil_sensor_broken = False
+        self.frozen: set[str] = set()  # sensors that repeat their last reading
+        self.observer: Callable[[], None] | None = None  # called after every step
         self._heated_s = 0.0
         self._seed = seed
 
@@ -57,12 +69,17 @@ class Plant:
     def switches(self) -> Switch:
         return Switch(self.coupler.outputs[1] & 63)
 
+    def withdraw(self, permissive: Permissive) -> None:
+        self.permissives &= ~permissive.value
+
     def advance(self, to_s: float) -> None:
         steps = math.ceil((to_s - self.now_s) / _LONGEST_STEP_S - 1e-6)
         for left in range(steps, 0, -1):
             self._step((to_s - self.now_s) / left)
             if self.now_s - self._heated_s >= _HEAT_STEP_S:
                 self._exchange_heat()
+            if self.observer:
+                self.observer()
 
     def _exchange_heat(self) -> None:
         switches = self.switches
@@ -80,14 +97,21 @@ class Plant:
         now_s, speed_rpm = self.now_s, self.speed_rpm
         self.coupler.step(now_s)
         switches = self.coupler.outputs[1]  # as a plain number, which is much faster here than Switch
+        if not self.permissives & 1:  # the emergency stop is hard-wired, and asks no software
+            switches &= ~7
+            self.drive.emergency_stop()
         self.engine.move_pedal(now_s, self.demand_pct / 100)
         engine_nm = self.engine.step(now_s, dt_s, speed_rpm, switches & 3 == 3, self.heat.coldness)
         if switches & 4:
             engine_nm += 0.45 * self.build.peak_torque_nm * max(1 - speed_rpm / _STARTER_FREE_RPM, 0.0)
-        drive_nm = self.drive.step(now_s, dt_s, speed_rpm)
-        acceleration = (engine_nm + drive_nm) / (2 * self.side_inertia_kgm2)
-        self.flange_nm = engine_nm - self.side_inertia_kgm2 * acceleration
-        self.speed_rpm += acceleration * dt_s * 30 / math.pi
+        rpm_per_nm = dt_s * 30 / math.pi / self.side_inertia_kgm2
+        if self.shaft_broken:
+            self.flange_nm, dyno_rpm = 0.0, self.drive.speed_rpm
+            windage_nm = 0.02 * self.build.peak_torque_nm * max(-1.0, min(1.0, dyno_rpm / 30))
+            self.drive.speed_rpm = dyno_rpm + (self.drive.step(now_s, dt_s, dyno_rpm) - windage_nm) * rpm_per_nm
+        else:
+            self.flange_nm = (engine_nm - self.drive.step(now_s, dt_s, speed_rpm)) / 2  # the two inertias are equal
+        self.speed_rpm += (engine_nm - self.flange_nm) * rpm_per_nm
         self.now_s += dt_s
 
     def _sensor(
@@ -95,17 +119,33 @@ class Plant:
     ) -> Callable[[], float]:
         """Each sensor has its own noise, so that reading one more does not change the others."""
         gauss = random.Random(f"{self._seed} {name}").gauss
-        return lambda: gauss(truth(), noise) / per_count
+        reading = math.nan
+
+        def read() -> float:
+            nonlocal reading
+            if name not in self.frozen or math.isnan(reading):
+                reading = gauss(truth(), noise) / per_count
+            return reading
+
+        return read
 
     def _oil_pressure_kpa(self) -> float:
+        if self.oil_sensor_broken:
+            return -250.0  # a 4 to 20 mA loop without current
         pumped_kpa = 330 * max(self.speed_rpm, 0.0) / (self.build.idle_rpm + max(self.speed_rpm, 0.0)) * 1.6
         return self.oil_supply * pumped_kpa * (1 + 0.4 * self.heat.coldness)
 
     def _coupler_inputs(self) -> list[Callable[[], float]]:
         return [
-            self._sensor("torque", lambda: self.flange_nm, 0.003 * self.build.peak_torque_nm, self.flange_nm_per_count),
+            self._sensor(
+                "torque",
+                lambda: self.flange_sign * self.flange_nm,
+                0.003 * self.build.peak_torque_nm,
+                self.flange_nm_per_count,
+            ),
             self._sensor("speed", lambda: self.speed_rpm, 1.0, SPEED_RPM_PER_COUNT),
             self._sensor("oil pressure", self._oil_pressure_kpa, 2.0, 0.1),
+            lambda: self.permissives,
         ]
 
     def _scanner_inputs(self) -> dict[int, Callable[[], float]]:

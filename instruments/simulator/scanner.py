@@ -9,6 +9,8 @@ _CHANNEL_LIST = re.compile(r"\(@(\d+(?::\d+)?(?:,\d+(?::\d+)?)*)\)$")
 
 
 class Scanner(Device):
+    late_s = 2.5
+
     def __init__(self, inputs: Mapping[int, Callable[[], float]]) -> None:
         self._inputs = inputs
         self.open_channels: set[int] = set()
@@ -29,6 +31,9 @@ class Scanner(Device):
     def refuse(self, request: bytes) -> bytes:
         self._errors.append('-213,"INIT ignored"')
         return b""
+
+    def garble(self, reply: bytes) -> bytes:
+        return reply[7:]  # what is left of the first reading still looks like a number
 
     def expects_reply(self, request: bytes) -> bool:
         return request.strip().endswith(b"?")

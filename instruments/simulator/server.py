@@ -1,15 +1,36 @@
 """One small socket server for every protocol. It listens on loopback only, and has no thread of its own."""
 
+import math
 import select
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from enum import StrEnum
 
 _LONGEST_REQUEST = 65536
 
 
+class WireFault(StrEnum):
+    # These spoil the next reply.
+    LOST = "lost"
+    LATE = "late"
+    PARTIAL = "partial"
+    GARBLED = "garbled"
+    DUPLICATED = "duplicated"
+    REFUSED = "refused"
+    # These silence the device for a time.
+    HUNG = "hung"
+    REBOOTED = "rebooted"
+    UNPLUGGED = "unplugged"
+
+
+_SILENT_S = {WireFault.HUNG: 20.0, WireFault.REBOOTED: 3.0, WireFault.UNPLUGGED: math.inf}
+
+
 class Device(ABC):
     """Turns request bytes and a time into reply bytes."""
+
+    late_s = 0.3  # how late a late reply is: beyond a usual time-out
 
     @abstractmethod
     def request_length(self, received: bytes) -> int:
@@ -21,6 +42,9 @@ class Device(ABC):
     @abstractmethod
     def refuse(self, request: bytes) -> bytes:
         """The reply of a device too busy to act on the request."""
+
+    @abstractmethod
+    def garble(self, reply: bytes) -> bytes: ...
 
     @abstractmethod
     def reboot(self) -> None: ...
@@ -37,6 +61,23 @@ class Port:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.number: int = self._listener.getsockname()[1]
         self._received: dict[socket.socket, bytes] = {}
+        self._spoilers: list[WireFault] = []
+        self._silent_until_s = -math.inf
+        self._forgotten: set[socket.socket] = set()  # made before a reboot
+        self._late: list[tuple[float, socket.socket, bytes]] = []
+
+    def strike(self, fault: WireFault, now_s: float) -> None:
+        if fault not in _SILENT_S:
+            self._spoilers.append(fault)
+            return
+        self._silent_until_s = max(self._silent_until_s, now_s + _SILENT_S[fault])
+        if fault is WireFault.REBOOTED:
+            self.device.reboot()
+            self._forgotten = set(self._received)
+
+    def send_late_replies(self, now_s: float) -> None:
+        while self._late and self._late[0][0] <= now_s:
+            self._send(*self._late.pop(0)[1:])
 
     @property
     def sockets(self) -> list[socket.socket]:
@@ -49,6 +90,7 @@ class Port:
 
     def serve_next(self, now_s: float) -> bool:
         """Wait for the request that a client has just sent, and serve it. Tell whether a sound reply went out."""
+        self.send_late_replies(now_s)
         while ready := select.select(self.sockets, [], [], 30)[0]:
             if outcomes := [sound for each in ready for sound in self.serve(each, now_s)]:
                 return all(outcomes)
@@ -61,6 +103,8 @@ class Port:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.setblocking(False)
             self._received[connection] = b""
+            return []
+        if ready not in self._received:
             return []
         try:
             data = ready.recv(_LONGEST_REQUEST)
@@ -78,9 +122,24 @@ class Port:
         return outcomes
 
     def _reply(self, connection: socket.socket, request: bytes, now_s: float) -> bool:
-        reply = self.device.answer(request, now_s)
-        self._send(connection, reply)
-        return bool(reply) or not self.device.expects_reply(request)
+        device = self.device
+        if now_s < self._silent_until_s:
+            return False
+        if connection in self._forgotten:
+            self._drop(connection)
+            return False
+        fault = self._spoilers.pop(0) if self._spoilers and device.expects_reply(request) else None
+        reply = device.refuse(request) if fault is WireFault.REFUSED else device.answer(request, now_s)
+        if fault is WireFault.LATE:
+            self._late.append((now_s + device.late_s, connection, reply))
+        elif fault is WireFault.PARTIAL:
+            self._send(connection, reply[: len(reply) * 2 // 3])
+        elif fault is WireFault.GARBLED:
+            self._send(connection, device.garble(reply))
+        elif fault is not WireFault.LOST:
+            self._send(connection, reply * (2 if fault is WireFault.DUPLICATED else 1))
+            return bool(reply) or not device.expects_reply(request)
+        return False
 
     def _send(self, connection: socket.socket, data: bytes) -> None:
         try:
@@ -100,3 +159,5 @@ def serve_ports(ports: Iterable[Port], wait_s: float, catch_up: Callable[[], flo
     now_s = catch_up()
     for each in ready:
         owners[each].serve(each, now_s)
+    for port in set(owners.values()):
+        port.send_late_replies(now_s)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.config.cell import load_cell
+from bench.config.plan import load_plan
 from bench.evaluation.results import RunResult
 from bench.evaluation.runs import evaluate_run
-from bench.procedures.catalogue import make_test
+from bench.hosting.host import Host
+from bench.procedures.plans import make_order
 from bench.records.run_folder import RunFolder
-from bench.runner import Runner
 from bench.simulation.cell import SimulatedCell, own_engine
+from bench.simulation.faults import parse_faults
 from bench.simulation.rehearsal import Rehearsal
 from cycles.regulation import r49
 from instruments.simulator.plant import Plant, Switch
@@ -58,7 +60,17 @@ def edited(path, *edits):
 
 
 def rehearse(
-    tmp_path, test=TOUR, *, edits=(), tick_hz=10, each_tick=None, before=None, known=None, figures=None, **cell
+    tmp_path,
+    test=TOUR,
+    *,
+    edits=(),
+    tick_hz=10,
+    each_tick=None,
+    before=None,
+    known=None,
+    faults=(),
+    figures=None,
+    **cell,
 ):
     """`test` is a test's name or a schedule's text. `known` makes the engine that the bench is told of."""
     rows = []
@@ -66,6 +78,7 @@ def rehearse(
     if "\n" in test:
         (tmp_path / "schedule.csv").write_text(test)
         test = str(tmp_path / "schedule.csv")
+    staged = parse_faults(faults, rehearsal=True)
     with SimulatedCell(cell.pop("engine", None) or own_engine(), **cell) as simulated:
         plant = simulated.plant
 
@@ -93,9 +106,8 @@ def rehearse(
         engine = known(simulated) if known else simulated.mapped_engine()
         regulation, folder = r49().overridden(figures or {}), RunFolder(tmp_path / "run")
         the_cell = load_cell(edited(simulated.write_cell_file(tmp_path, tick_hz), *edits))
-        Runner(the_cell, engine, Rehearsal(simulated, note)).run(
-            make_test(test, engine, regulation), regulation, folder
-        )
+        with Host(the_cell, Rehearsal(simulated, staged, note)) as host:
+            host.run(make_order(load_plan(str(test)), engine, regulation, folder))
     return Rehearsed(
         evaluate_run(folder), folder, plant, {name: np.array([row[name] for row in rows]) for name in rows[0]}
     )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cycles.alignment import best_shift_s, clock_offset_s
+from cycles.alignment import best_shift_s, clock_offsets_s
 from cycles.reference import Cycle
 from cycles.signal import Signal
 from tests.cycles.engines import basis, following
@@ -27,20 +27,20 @@ def test_the_start_is_found_after_a_warm_up(cycle, offset_s):
     reference = basis(cycle).reference
     speed_rpm = np.concatenate([np.full(100, 1800.0), reference.speed_rpm, np.zeros(30)])
     time_s = np.arange(len(speed_rpm)) - 99.0 + offset_s
-    assert clock_offset_s(reference, Signal(time_s, speed_rpm)) == offset_s
+    assert clock_offsets_s(reference, Signal(time_s, speed_rpm)) == [offset_s]
 
 
 def test_a_part_of_the_cycle_is_found():
     part = Signal(WHTC.reference.time_s[:1700] + 50, WHTC.reference.speed_rpm[:1700])
-    assert clock_offset_s(WHTC.reference, part) == 50
+    assert clock_offsets_s(WHTC.reference, part) == [50]
 
 
 @pytest.mark.parametrize(("moved_s", "offset_s"), [(-3, 0), (3, 0), (4, 4)])
 def test_own_time_stands_within_3_s(moved_s, offset_s):
-    assert clock_offset_s(WHTC.reference, following(WHTC.reference).speed_rpm.moved(moved_s)) == offset_s
+    assert clock_offsets_s(WHTC.reference, following(WHTC.reference).speed_rpm.moved(moved_s)) == [offset_s]
 
 
 @pytest.mark.parametrize("samples", [0, 1, 2500])
 def test_no_start_is_found_in_something_else(samples):
     noise = Signal(np.arange(float(samples)), np.random.default_rng(1).normal(1200, 200, samples))
-    assert clock_offset_s(WHTC.reference, noise) == 0
+    assert clock_offsets_s(WHTC.reference, noise) == []

@@ -166,7 +166,6 @@ def test_a_sound_drive_passes_inspection_and_tells_its_watchdog_time(drive):
     [
         ({LOSS_ACTION: 0}, "would keep turning"),
         ({STATUS: 0x1070}, "local control"),
-        ({STATUS: OPERATING}, "something else commands it"),
         ({STATUS: TRIPPED, FAULT_CODE: 0x2310}, "fault 2310"),
     ],
 )
@@ -174,6 +173,12 @@ def test_inspection_finds(drive, device, words, message):
     device.words |= words
     [problem] = drive.inspect()
     assert message in problem
+
+
+def test_a_running_drive_tells_of_another_bench(drive, device):
+    assert not drive.is_commanded()
+    device.words[STATUS] = OPERATING
+    assert drive.is_commanded()
 
 
 def test_inspection_finds_factory_values(server, device):

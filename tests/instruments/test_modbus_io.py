@@ -99,10 +99,10 @@ def test_opening_inspecting_and_reading_write_nothing(io, device):
 
 
 def test_a_running_watchdog_tells_of_another_bench(io, device):
+    assert not io.is_commanded()
     device.words[STATE] = 1
     io.open()
-    [problem] = io.inspect()
-    assert "another bench" in problem
+    assert io.is_commanded()
 
 
 def test_an_unknown_watchdog_state_is_refused(io, device):

@@ -61,6 +61,7 @@ def test_an_export_validates_to_the_runs_own_result(demo):
     again = answer(
         "validate", folder.parent / "whtc_hot.csv", "--cycle", "whtc", "--engine", folder / "map/engine.toml"
     )
+    assert again["simulated"]
     for name, criterion in criteria(result["cycles"][1]).items():
         assert criteria(again)[name]["value"] == pytest.approx(criterion["value"], rel=1e-6)
     power_kw = np.maximum(table["speed_rpm"] * table["torque_nm"], 0)[table["time_s"] >= 1] * np.pi / 30000

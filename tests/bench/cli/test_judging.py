@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.bench.commands import answer, call, columns, criteria
+from tests.bench.commands import COMMAND, answer, call, columns, criteria
 
 MAP = "speed_rpm,torque_nm\n600,500\n1200,1000\n2000,900\n2400,0\n"
 
@@ -55,6 +55,15 @@ def test_the_start_is_found_where_the_files_time_does_not_fit(validate):
     assert (result["clock_offset_s"], result["shift_s"]) == (5000, 0)
 
 
+def test_of_two_cycles_in_a_file_the_better_is_not_picked(validate):
+    def weak_then_good(rows):
+        return np.vstack([rows * [1, 1, 0.7], rows + np.array([2400, 0, 0])])
+
+    result = validate(weak_then_good, exit_code=1)
+    assert "begin at 1 s and 2401 s" in result["warnings"][0]
+    assert "holds 2 cycles" in validate(lambda rows: weak_then_good(rows) + np.array([50, 0, 0]), exit_code=2)["error"]
+
+
 def test_a_report_of_a_file(validate, tmp_path):
     result = validate(lambda rows: rows, "--report", tmp_path / "report")
     assert "IMPORTED" in (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
@@ -86,6 +95,7 @@ def test_a_bad_map_is_refused(tmp_path, engine, monkeypatch, command, text, word
         (["--engine", "engine.toml"], "cannot go with --map"),
         (["--motoring-torque", "curve"], "needs a motoring curve"),
         (["--aux-missing", "-3"], "0 N·m or more"),
+        (["--aux-extra", "5000"], "--aux-extra: it is over a quarter"),
         (["--out", "map.csv"], "one of the engine's own files"),
         (["--out", "cycle.xlsx"], "only CSV"),
         (["--out", "map.csv/cycle.csv"], "cannot be written"),
@@ -99,6 +109,13 @@ def test_bad_options_are_refused(tmp_path, engine, monkeypatch, options, words):
 
 def test_what_is_not_a_run_is_refused(tmp_path):
     assert "not a run folder" in answer("report", tmp_path, exit_code=2)["error"]
+
+
+def test_a_script_gets_its_object_even_for_a_wrong_option():
+    called = subprocess.run(
+        [*COMMAND, "reference", "whtc", "--idle", "abc", "--json"], capture_output=True, check=False
+    )
+    assert (called.returncode, "--idle" in json.loads(called.stdout)["error"]) == (2, True)
 
 
 def test_help_loads_no_heavy_library():

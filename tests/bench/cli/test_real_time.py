@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from bench.errors import Refusal
+from bench.simulation.cell import SimulatedCell, own_engine
 from tests.bench.commands import answer, columns, process, simulator
 from tests.bench.rehearsing import edited
 
@@ -36,6 +38,16 @@ def test_run_follows_a_schedule(tmp_path):
     assert np.median(np.interp(held_unix_s, truth["unix_s"], truth["torque_nm"])) == pytest.approx(800, abs=30)
     assert np.nanmean(record["extra_130_v"]) == pytest.approx(5, abs=0.01)
     assert (truth["demand_pct"][-1], round(truth["speed_rpm"][-1], -1)) == (0, 0)
+
+
+def test_sim_replaces_its_own_files_until_they_are_edited(tmp_path):
+    with SimulatedCell(own_engine()) as simulated:
+        simulated.write_files(tmp_path, 50)
+        simulated.write_files(tmp_path, 20)
+        edited(tmp_path / "engine.toml", 'serial = "42"')
+        with pytest.raises(Refusal, match=r"engine\.toml: this file would be overwritten"):
+            simulated.write_files(tmp_path, 50)
+    assert "tick_hz = 20" in (tmp_path / "cell.toml").read_text(encoding="utf-8")
 
 
 def test_sim_overwrites_nobodys_files(tmp_path):

@@ -61,7 +61,9 @@ def test_a_laboratory_can_override_a_figure(tmp_path):
     [
         ("work.ratio_mn = 0.9", "work.ratio_min"),
         ('work.ratio_min = "0,9"', "a number"),
-        ("work.ratio_min = 2", "not below"),
+        ("whtc.soak_min_s = 700", "not below"),
+        ("cold_start.max_k = 30", "250 to 350"),
+        ("whtc.torque.r2_min = 85", "0.5 to"),
     ],
 )
 def test_a_bad_override_is_refused(tmp_path, text, words):

@@ -1,5 +1,7 @@
 """The controller, judged by what the plant really did."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -73,6 +75,17 @@ def test_a_drive_without_load_feedforward_gets_none(tmp_path):
     assert run.during("speed_rpm", 10, 20) == pytest.approx(1300, abs=3)
     phase = run.phase("schedule")
     assert not run.folder.reader().read(["dyno_torque_ref_nm"], phase.start_s, phase.end_s)["dyno_torque_ref_nm"].any()
+
+
+@pytest.mark.parametrize(("setting", "torque_nm"), [({"aux_missing_nm": 40.0}, 40), ({"aux_extra_nm": 300.0}, -46)])
+def test_auxiliaries_load_the_idling_engine_but_never_race_it(tmp_path, setting, torque_nm):
+    def with_auxiliaries(simulated):
+        engine = simulated.mapped_engine()
+        return replace(engine, settings=engine.settings.model_copy(update=setting))
+
+    run = rehearse(tmp_path, "time_s,speed_pct,torque_pct\n0,0,0\n10,0,0\n", known=with_auxiliaries)
+    assert run.during("torque_nm", 5, 10) == pytest.approx(torque_nm, abs=2)  # half the drag of 92 N·m at most
+    assert run.during("speed_rpm", 5, 10).max() < 670
 
 
 def test_one_seed_gives_one_record(tmp_path):

@@ -1,9 +1,14 @@
 import pytest
 
 from bench.errors import Refusal
-from bench.records.recordings import read_recording
+from bench.records.recordings import recording_of
+from bench.records.tables import read_table
 
 HEADER = "time_s,speed_rpm,torque_nm"
+
+
+def read_recording(path):
+    return recording_of(read_table(path))
 
 
 @pytest.fixture

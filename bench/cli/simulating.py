@@ -1,0 +1,148 @@
+"""The commands that start a simulated cell."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.cli.engine_options import EngineOptions, RegulationOption
+from bench.cli.outcomes import Answer, tell
+from bench.errors import Refusal
+
+if TYPE_CHECKING:
+    from bench.config.engine import Engine
+    from bench.config.plan import Plan
+
+Seed = Annotated[int, typer.Option(metavar="N", help="Seeds the sensors' noise.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The new run folder. Default: one under runs.")]
+Faults = Annotated[
+    list[str] | None, typer.Option(metavar="NAME@PHASE:SECOND", help="A fault that strikes once. Repeat it for more.")
+]
+Rate = Annotated[float, typer.Option(metavar="HZ", help="The bench's tick, 10 to 200.")]
+
+
+def demo(
+    engine_options: EngineOptions,
+    out: Out = None,
+    seed: Seed = 0,
+    fault: Faults = None,
+    regulation: RegulationOption = None,
+) -> Answer:
+    """Map an engine and run WHTC and WHSC on the simulated cell.
+
+    It goes as fast as the computer can. Engine options set the simulated engine; the bench builds its
+    references from the sweep that it measures.
+    """
+    from bench.config.plan import PlannedTest, plan_of
+    from bench.simulation.cell import own_engine
+
+    plan = plan_of(*(PlannedTest(test=name) for name in ("map", "whtc", "whsc")))
+    return _rehearse("demo", plan, engine_options.load(own_engine()), out, seed, fault, regulation, rate_hz=10)
+
+
+def rehearse(
+    test: Annotated[str, typer.Argument(metavar="TEST", help="A plan's TOML file, map, whtc, whsc, or a schedule.")],
+    engine_options: EngineOptions,
+    out: Out = None,
+    seed: Seed = 0,
+    fault: Faults = None,
+    rate: Rate = 10,
+    no_notice: Annotated[bool, typer.Option("--no-notice", help="Send none of the plan's notices.")] = False,
+    regulation: RegulationOption = None,
+) -> Answer:
+    """Try a plan or a test on the simulated cell, with faults.
+
+    It goes as fast as the computer can. The simulated engine is the plan's, or that of the engine options.
+    """
+    from dataclasses import replace
+
+    from bench.config.plan import Notice, load_plan
+    from bench.simulation.cell import own_engine
+
+    plan = load_plan(test)
+    if no_notice:
+        plan = replace(plan, settings=plan.settings.model_copy(update={"notice": Notice()}))
+    return _rehearse("rehearse", plan, engine_options.for_plan(plan, own_engine()), out, seed, fault, regulation, rate)
+
+
+def _rehearse(
+    command: str,
+    plan: "Plan",
+    engine: "Engine",
+    out: Path | None,
+    seed: int,
+    faults: list[str] | None,
+    regulation: Path | None,
+    rate_hz: float,
+) -> Answer:
+    import tempfile
+    import time
+    from dataclasses import replace
+
+    from bench.cli.conducting import conduct
+    from bench.config.cell import load_cell
+    from bench.config.regulation import load_regulation
+    from bench.procedures.plans import make_order
+    from bench.records.run_folder import RunFolder
+    from bench.simulation.cell import SimulatedCell
+    from bench.simulation.faults import parse_faults
+    from bench.simulation.rehearsal import Rehearsal
+    from cycles.reference import Cycle, reference_cycle
+
+    figures, staged = load_regulation(regulation), parse_faults(faults or (), rehearsal=True)
+    if plan.maps_first and engine.full_load:
+        with engine.blamed():  # the WHSC, since the sweep brings its own motoring curve
+            reference_cycle(Cycle.WHSC, engine.mapped, figures)
+    with SimulatedCell(engine, seed) as simulated, tempfile.TemporaryDirectory() as scratch:
+        cell = load_cell(simulated.write_cell_file(Path(scratch), _checked_rate(rate_hz)))
+        known = replace(simulated.data_plate() if plan.maps_first else engine, sources=engine.sources)
+        folder = RunFolder(out or Path("runs", time.strftime(f"{command}-%Y%m%d-%H%M%S")))
+        clock = Rehearsal(simulated, staged)
+        answer = conduct(make_order(plan, known, figures, folder), cell, clock, command)
+    for fault in clock.faults.waiting:
+        tell(f"The fault {fault} never struck: the run did not reach that moment.")
+    return answer
+
+
+def sim(
+    engine_options: EngineOptions,
+    write: Annotated[Path, typer.Option(metavar="DIR", help="Where to write engine.toml and cell.toml.")],
+    truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Log the plant's own state as CSV.")] = None,
+    rate: Rate = 50,
+    extra_channels: Annotated[int, typer.Option(metavar="N", min=0, max=500, help="More channels to record.")] = 0,
+    seed: Seed = 0,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME@running:SECOND", help="A fault, timed from the engine's first firing."),
+    ] = None,
+) -> Answer:
+    """Serve the simulated cell in real time, until Ctrl+C."""
+    import contextlib
+    import threading
+
+    from bench.operating_system import on_stop_signals
+    from bench.simulation.cell import SimulatedCell, own_engine
+    from bench.simulation.faults import parse_faults
+    from bench.simulation.real_time import serve
+
+    rate, faults = _checked_rate(rate), parse_faults(fault or (), rehearsal=False)
+    engine, stopped = engine_options.load(own_engine()), threading.Event()
+    on_stop_signals(lambda _: stopped.set())
+    with SimulatedCell(engine, seed, extra_channels=extra_channels) as simulated, contextlib.ExitStack() as stack:
+        try:
+            if truth:
+                truth.parent.mkdir(parents=True, exist_ok=True)
+            log = stack.enter_context(truth.open("w", encoding="utf-8")) if truth else None
+        except OSError as error:
+            raise Refusal(f"{truth}: it cannot be written ({error.strerror}). Name another with --truth") from error
+        engine_file, cell_file = simulated.write_files(write, rate)
+        tell("The SIMULATED cell is listening; Ctrl+C stops it. In another terminal, try:")
+        tell(f"  dynocell run whtc --cell {cell_file} --engine {engine_file} --out runs/first")
+        serve(simulated, stopped.is_set, faults, log)
+        return Answer({"simulated": True, "duration_s": simulated.plant.now_s})
+
+
+def _checked_rate(rate_hz: float) -> float:
+    if not 10 <= rate_hz <= 200:
+        raise Refusal(f"--rate {rate_hz:g} is outside what a bench can tick at. Give 10 to 200")
+    return rate_hz

@@ -1,0 +1,79 @@
+"""The plan file: tests to run unattended, what to repeat, and whom to tell."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from bench.config.limits import Tightening
+from bench.config.toml_file import TomlFile
+from bench.errors import Refusal
+from instruments.driver import ChannelName, Positive, Settings
+
+Repeats = Annotated[int, Field(ge=0, le=5)]
+
+
+class Policy(Settings):
+    """Repeats are counted for each cycle of each test. Nothing is ever repeated after a trip or a stop."""
+
+    repeats_after_stall: Repeats = 1  # also after gaps that leave a cycle incomplete
+    repeats_after_not_valid: Repeats = 0
+    hot_start_alone: bool = False  # a hot start that is not valid is repeated without a new cold start
+    go_on_after_failure: bool = True
+
+
+class Notice(Settings):
+    apprise: list[str] = Field(default_factory=list)
+    command: list[str] = Field(default_factory=list)  # a program and its arguments; the text is its standard input
+    timeout_s: Positive = Field(default=30, le=600)
+
+
+class PlannedTest(Settings):
+    test: Annotated[str, Field(min_length=1)]  # map, whtc, whsc, or a schedule's file
+    warm_up: bool = False  # before a schedule
+    precondition: str | None = None  # a schedule, run on a warm engine before the test
+
+
+class PlanSettings(Settings):
+    format: Literal[1] = 1
+    engine: str | None = None
+    tests: Annotated[list[PlannedTest], Field(min_length=1)]
+    policy: Policy = Policy()
+    notice: Notice = Notice()
+    limits: dict[ChannelName, Tightening] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A single test is a plan of one, with the default policy and no file."""
+
+    settings: PlanSettings
+    file: TomlFile | None = None
+
+    @property
+    def maps_first(self) -> bool:
+        return self.settings.tests[0].test.lower() == "map"
+
+    def path_of(self, name: str) -> Path:
+        return self.file.path_of(name) if self.file else Path(name)
+
+    def engine_file(self) -> Path:
+        if not self.settings.engine:
+            raise Refusal("No engine is given. Name an engine file, here or with the plan's key 'engine'")
+        return self.path_of(self.settings.engine)
+
+    def place(self, *keys: str | int) -> str:
+        return self.file.place(*keys) if self.file else "The test"
+
+
+def load_plan(test: str, *, warm_up: bool = False) -> Plan:
+    """`test` is a plan's file, or what a plan can list."""
+    if not test.lower().endswith(".toml"):
+        return plan_of(PlannedTest(test=test or " ", warm_up=warm_up))
+    file = TomlFile(Path(test))
+    return Plan(file.checked(PlanSettings), file)
+
+
+def plan_of(*tests: PlannedTest) -> Plan:
+    return Plan(PlanSettings(tests=list(tests)))

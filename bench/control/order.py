@@ -1,0 +1,41 @@
+"""What a bench is asked to do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from bench.config.engine import Engine
+from bench.config.plan import Plan
+from bench.control.rig import Steps
+from bench.records.run_folder import RunFolder
+from cycles.regulation import Regulation
+
+if TYPE_CHECKING:
+    from bench.control.job import Job
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a test asks of the cell."""
+
+    test: str
+    speed_rpm: float
+    lowest_nm: float
+    highest_nm: float
+    power_kw: float
+    duration_s: float  # roughly, for the disk space
+    channels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Order:
+    plan: Plan
+    engine: Engine
+    regulation: Regulation
+    folder: RunFolder
+    operator: str | None
+    title: str
+    procedure: Callable[["Job"], Steps[None]]
+    needs: tuple[Needs, ...]
+    files: dict[str, bytes] = field(default_factory=dict)  # to keep with the run, by name
+    problems: tuple[str, ...] = ()  # found in its files; pre-flight lists them with all the others

@@ -1,0 +1,71 @@
+"""Opening a cell's devices, taking control of them and letting them go."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+from bench.config.cell import Cell
+from bench.control.bench import Bench
+from bench.control.preflight import device_problem
+from bench.errors import Refusal
+from instruments.driver import LinkError
+from instruments.link import Link
+
+
+def connect(cell: Cell, links: Sequence[Link]) -> list[str]:
+    """Open and read each device once, and return what went wrong. It moves nothing.
+
+    Devices with outputs come first: they show whether a bench on another PC has the cell, and opening
+    any other device may set it up anew.
+    """
+    for link in sorted(links, key=lambda link: not link.driver.outputs):
+        try:
+            link.open()
+            if link.driver.is_commanded():
+                raise Refusal(device_problem(cell, link, "another bench commands it. End that bench first"))
+        except LinkError as error:
+            link.failure = str(error)
+        else:
+            link.poll(0.0)
+    remedy = "Check its power, its cable, and its address and registers in this file"
+    return [device_problem(cell, link, f"{link.failure}. {remedy}") for link in links if link.failure]
+
+
+def recover(links: Sequence[Link]) -> list[str]:
+    """Clear the watchdogs that an earlier bench left expired, which hide the inputs. Returns those devices."""
+    recovered = []
+    for link in links:
+        with contextlib.suppress(LinkError):
+            if not link.failure and link.driver.recover():
+                recovered.append(link.name)
+                link.poll(0.0)
+    return recovered
+
+
+@contextlib.contextmanager
+def in_control(cell: Cell, bench: Bench) -> Iterator[None]:
+    """However the block is left, demand comes off before load."""
+    commanded = [link for link in bench.links if link.driver.outputs]
+    for link in commanded:
+        try:
+            link.driver.take_control()
+        except LinkError as error:
+            raise Refusal(device_problem(cell, link, f"{error}. Check its watchdog's settings")) from error
+        link.poll(0.0)
+    try:
+        yield
+    except BaseException:
+        # The tick itself broke. The drive keeps its load until its watchdog lets go.
+        for link in commanded:
+            if "dyno_mode" not in link.driver.outputs:
+                with contextlib.suppress(LinkError):
+                    link.open()
+                    link.driver.exchange({})
+        raise
+    if bench.is_at_rest and not bench.unconfirmed:  # otherwise the watchdogs get their turn
+        for link in commanded:
+            with contextlib.suppress(LinkError):
+                link.driver.release_control()
+
+
+def is_simulated(link: Link) -> bool:
+    return "SIMULATED" in (link.identity or "")

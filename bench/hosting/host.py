@@ -1,0 +1,225 @@
+"""A bench with its cell: pre-flight, jobs and resets. `run` gives it one job, and `serve` any number."""
+
+import concurrent.futures
+import contextlib
+import getpass
+import os
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from bench.config.cell import Cell
+from bench.config.engine import Engine, EngineSettings
+from bench.config.limits import Limit
+from bench.control import preflight
+from bench.control.bench import Bench
+from bench.control.clock import Clock
+from bench.control.job import Job
+from bench.control.order import Order
+from bench.control.wiring import make_links
+from bench.errors import Refusal
+from bench.hosting import devices
+from bench.hosting.claim import Latch, claimed
+from bench.hosting.notices import Notifier
+from bench.records.database import Event, Writer
+from bench.records.recorder import Recorder
+from bench.records.run_folder import RunFolder
+from instruments.driver import LinkError
+from instruments.link import Link
+
+_ERRAND_S = 10.0
+
+
+class Host:
+    """A context manager, which holds the claim on the cell and the clock's executors."""
+
+    def __init__(self, cell: Cell, clock: Clock) -> None:
+        self.cell, self.clock = cell, clock
+        self.bench = Bench(cell.settings, make_links(cell), _no_engine(cell))
+        self.bench.on_event = self._on_event
+        self.job: Job | None = None  # the last one begun
+        self.notifier = Notifier(self.bench)
+        self._latch = Latch(cell) if clock.real else None  # a rehearsal's cell ends with it
+        self._recovered: list[str] = []
+        self.is_ticking = False
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> "Host":
+        with contextlib.ExitStack() as stack:
+            if self._latch:
+                stack.enter_context(claimed(self.cell))
+                self.bench.trips = self._latch.load()
+            stack.enter_context(self.clock)
+            for link in self.bench.links:
+                stack.callback(link.close)
+            self.clock.attach(self.bench.links)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def simulated(self) -> bool:
+        return self.cell.settings.simulated or any(map(devices.is_simulated, self.bench.links))
+
+    def connect(self) -> list[str]:
+        """Returns what is wrong with the cell file and the devices."""
+        links = self.bench.links
+        problems = [*preflight.cell_problems(self.cell, links), *devices.connect(self.cell, links)]
+        self._recovered = devices.recover(links)
+        self.bench.rig.channels.refresh(0.0)
+        if not (self.clock.real or problems or all(map(devices.is_simulated, links))):
+            problems.append(f"{self.cell.file.path}: a real cell cannot run on a rehearsal's clock. Use 'dynocell run'")
+        return problems
+
+    def check(self, order: Order, *found: str) -> dict[str, Limit]:
+        """Raises one Refusal with all that would stop the order. Returns the limits that it adds to the cell's."""
+        cell, bench = self.cell, self.bench
+        limits, loosened = preflight.more_limits(cell, order)
+        problems = [
+            *order.problems,
+            *order.folder.problems(),
+            *self.notifier.problems(order.plan),
+            *loosened,
+            *preflight.order_problems(cell, bench, order, limits),
+            *found,
+            *preflight.device_problems(
+                cell, [link for link in bench.links if self.is_ticking or not link.failure], self._ask
+            ),
+            *preflight.state_problems(cell, bench, order, limits),
+        ]
+        if problems:
+            raise Refusal(*dict.fromkeys(problems))
+        return limits
+
+    def begin(self, order: Order, *found: str) -> Job:
+        """Pre-flight, and make the run folder. The next tick starts the job."""
+        stops_asked = self.bench.stops_asked if self.is_ticking else 0
+        limits, bench = self.check(order, *found), self.bench
+        given = {"cell.toml": self.cell.file.text.encode(), **order.files}
+        order.folder.create(self._about(order, limits), order.engine, order.regulation, given)
+        recorder = self._recorder(order.folder)
+        self.job = Job(order, limits, bench.rig, recorder, self.clock.worker)
+        self.notifier.use(order.plan.settings.notice, self.cell.settings.name, self.simulated)
+        bench.start(self.job)
+        if bench.stops_asked != stops_asked:  # when there was no job yet to stop
+            bench.request_stop("Stopped during the pre-flight")
+        for name in self._recovered:
+            text = f"The watchdog of device {name} had expired, so the bench before this one did not end in order"
+            bench.post(partial(bench.log, "warning", text))
+        self._recovered = []
+        return self.job
+
+    def run(self, order: Order) -> None:
+        """One job. It raises Refusal only before anything has moved; how the run went is in its folder."""
+        job = self.begin(order, *self.connect())
+        try:
+            with self.in_control():
+                self.clock.run(self.bench, lambda: self.bench.is_at_rest)
+        finally:
+            job.recorder.close().result()
+            if not job.timing.ticks:  # a device would not hand over control
+                job.folder.discard()
+
+    @contextlib.contextmanager
+    def in_control(self) -> Iterator[None]:
+        """Run the clock within it, and at once: the watchdogs are running."""
+        with devices.in_control(self.cell, self.bench):
+            self.is_ticking = True
+            try:
+                yield
+            finally:
+                self.is_ticking = False
+
+    def reset(self) -> None:
+        """Clear the latched trips and the devices' own faults. It starts nothing."""
+        bench = self.bench
+        if not bench.is_at_rest:
+            raise Refusal("The bench is still running or stopping. Reset it once it is at rest")
+        for link in bench.links:
+            try:
+                if link.driver.outputs:
+                    self._ask(link, link.driver.reset)
+                    self._ask(link, link.driver.take_control)
+            except LinkError as error:
+                raise Refusal(
+                    preflight.device_problem(self.cell, link, f"{error}. Mend that, and reset again")
+                ) from error
+        self.await_ticks(4)  # for fresh readings
+        bench.post(bench.reset)
+        self.await_ticks(2)
+        if bench.trips:
+            raise Refusal(f"The cause is still there: {bench.trips[0].text}")
+
+    def _recorder(self, folder: RunFolder) -> Recorder:
+        table, clock = self.bench.channel_table, self.clock
+        channels = [channel for source in table for channel in source]
+        # Room for the longest stop, and for SQLite to move its log into the database.
+        stop_s = self.cell.settings.stopping.cooling_idle_s + self.cell.settings.stopping.after_run_s + 60
+        reserve_bytes = 8e6 + 8 * stop_s * self.cell.settings.tick_hz * len(channels) if clock.real else 0
+        try:
+            folder.reserve.write_bytes(os.urandom(round(reserve_bytes)))  # zeros might take no room
+            writer = Writer(folder.database, channels, durable=clock.real)
+        except (OSError, sqlite3.Error) as error:
+            folder.discard()
+            raise Refusal(f"{folder.path}: the run cannot be written here ({error}). Name another folder") from error
+        return Recorder(writer, [len(source) for source in table], clock.writer, clock.block_s, folder.reserve)
+
+    def await_ticks(self, ticks: int) -> None:
+        """From another thread. It also returns when the clock has ended."""
+        for _ in range(ticks):
+            ticked = threading.Event()
+            self.bench.post(ticked.set)
+            while not ticked.wait(0.1) and self.is_ticking:
+                pass
+
+    def _ask(self, link: Link, errand: Callable[[], Any]) -> Any:
+        if not self.is_ticking:
+            return errand()
+        future = link.ask(errand)
+        try:
+            return future.result(_ERRAND_S)
+        except concurrent.futures.TimeoutError:
+            future.cancel()
+            raise LinkError("it does not answer") from None
+
+    def _on_event(self, event: Event) -> None:
+        if event.kind in ("trip", "reset") and self._latch:
+            self.clock.errands.submit(self._latch.save, self.bench.trips)
+        elif event.kind == "notice":
+            self.notifier.send_soon("a test failed", event.text)
+
+    def _about(self, order: Order, limits: dict[str, Limit]) -> dict[str, Any]:
+        settings, operator = self.cell.settings, order.operator
+        if operator is None:
+            with contextlib.suppress(OSError, KeyError, ImportError):
+                operator = getpass.getuser()
+        return {
+            "test": order.title,
+            "simulated": self.simulated,
+            "operator": operator,
+            "cell": settings.name,
+            "laboratory": settings.laboratory.model_dump(),
+            "tick_hz": settings.tick_hz,
+            "limits": {name: limit.model_dump(mode="json") for name, limit in (settings.limits | limits).items()},
+            "waived": settings.waived,
+            "policy": order.plan.settings.policy.model_dump(),
+            "devices": {
+                link.name: {
+                    "identity": link.identity,
+                    "address": link.driver.wire.address,
+                    **settings.devices[link.name].model_dump(mode="json", include={"serial", "calibrated"}),
+                }
+                for link in self.bench.links
+            },
+        }
+
+
+def _no_engine(cell: Cell) -> Engine:
+    """Until a job brings its engine, the guards go by the dynamometer's ratings."""
+    rating = cell.settings.dynamometer
+    plate = {"rated_power_kw": rating.max_power_kw, "peak_torque_nm": rating.max_torque_nm}
+    return Engine(EngineSettings.model_validate({"idle_rpm": 600, "max_speed_rpm": rating.max_speed_rpm, **plate}))

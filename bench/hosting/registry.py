@@ -1,0 +1,48 @@
+"""How clients find the benches of this user, and their secrets."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+from filelock import FileLock, Timeout
+
+from bench.hosting.user_state import state_folder
+from bench.records.files import write_json
+
+
+@dataclass(frozen=True)
+class Entry:
+    pid: int
+    port: int
+    secret: str
+    cell: str  # its name
+    cell_file: str
+    cell_key: str
+
+
+@contextlib.contextmanager
+def registered(entry: Entry) -> Iterator[None]:
+    """The lock tells a running bench from the entry of a killed one, whose port may be anybody's by now."""
+    path = state_folder() / f"bench-{entry.pid}-{entry.port}.json"
+    with FileLock(path.with_suffix(".lock"), thread_local=False):
+        try:
+            write_json(path, asdict(entry))
+            path.chmod(0o600)  # its folder is private already
+            yield
+        finally:
+            path.unlink(missing_ok=True)
+    path.with_suffix(".lock").unlink(missing_ok=True)
+
+
+def running_benches() -> list[Entry]:
+    entries = []
+    for path in sorted(state_folder().glob("bench-*.json")):
+        try:
+            with FileLock(path.with_suffix(".lock"), blocking=False):
+                path.unlink(missing_ok=True)
+            path.with_suffix(".lock").unlink(missing_ok=True)
+        except Timeout:
+            with contextlib.suppress(OSError, ValueError, TypeError):
+                entries.append(Entry(**json.loads(path.read_text(encoding="utf-8"))))
+    return entries

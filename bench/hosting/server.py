@@ -1,0 +1,84 @@
+"""The channel to a bench: lines of JSON over loopback TCP, for clients that know its secret."""
+
+import contextlib
+import hmac
+import json
+import os
+import secrets
+import socketserver
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from bench.errors import Refusal
+from bench.hosting.claim import cell_key
+from bench.hosting.desk import Desk, Visitor
+from bench.hosting.registry import Entry, registered
+
+_LONGEST_LINE = 65536
+_GREETING_S = 5.0
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(("127.0.0.1", 0), _Conversation)
+        self.desk, self.secret = desk, secrets.token_hex(32)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A client that goes away in mid-line is no news."""
+
+
+class _Conversation(socketserver.StreamRequestHandler):
+    """One thread for each client, so a stalled one holds up neither the tick nor another's stop."""
+
+    server: _Server
+    disable_nagle_algorithm = True
+
+    def handle(self) -> None:
+        self.connection.settimeout(_GREETING_S)
+        greeting = self._receive()
+        secret = str((greeting or {}).get("secret")).encode(errors="replace")
+        if not (greeting and hmac.compare_digest(secret, self.server.secret.encode())):
+            return
+        self.connection.settimeout(None)
+        visitor = Visitor(" ".join(str(greeting.get("name", "a client")).split())[:80])
+        self._send({"answer": None})
+        try:
+            while request := self._receive():
+                self._send(self._answer(visitor, request))
+        finally:
+            self.server.desk.release_control(visitor)
+
+    def _answer(self, visitor: Visitor, request: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return {"answer": self.server.desk.answer(visitor, request)}
+        except Refusal as refusal:
+            return {"refused": list(refusal.problems)}
+        except Exception as error:
+            return {"refused": [f"The bench could not do that: {error!r}"]}
+
+    def _receive(self) -> dict[str, Any] | None:
+        try:
+            message = json.loads(self.rfile.readline(_LONGEST_LINE))
+        except (ValueError, RecursionError):
+            return None
+        return message if isinstance(message, dict) else None
+
+    def _send(self, message: dict[str, Any]) -> None:
+        self.wfile.write(json.dumps(message).encode() + b"\n")
+
+
+@contextlib.contextmanager
+def attachable(desk: Desk) -> Iterator[None]:
+    cell = desk.host.cell
+    with _Server(desk) as server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), name="channel", daemon=True).start()
+        place = str(cell.file.path.absolute())
+        entry = Entry(os.getpid(), server.server_address[1], server.secret, cell.settings.name, place, cell_key(cell))
+        try:
+            with registered(entry):
+                yield
+        finally:
+            server.shutdown()

@@ -1,0 +1,103 @@
+"""From a plan to an order for the bench, and running its tests one after another."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import tomli_w
+
+from bench.config.engine import Engine
+from bench.config.plan import Plan, PlannedTest
+from bench.control.job import Job
+from bench.control.order import Order
+from bench.control.rig import Steps, Void
+from bench.errors import Refusal
+from bench.procedures.catalogue import Catalogue, Test
+from bench.procedures.engine_running import stop_engine
+from bench.procedures.repeats import give_notice
+from bench.records.run_folder import RunFolder
+from cycles.criterion import Verdict
+from cycles.reference import Cycle
+from cycles.regulation import Regulation
+
+
+def make_order(
+    plan: Plan, engine: Engine, regulation: Regulation, folder: RunFolder, operator: str | None = None
+) -> Order:
+    """What is wrong with one test does not hide what is wrong with the next."""
+    planned = plan.settings.tests
+    catalogue = Catalogue(engine, regulation, to_be_mapped=plan.maps_first)
+    groups: list[list[Test]] = []
+    problems: list[str] = []
+    for index, entry in enumerate(planned):
+        try:
+            if index and entry.test.lower() == "map":
+                raise Refusal(f"{plan.place('tests', index, 'test')}: a run has one map. Put it first, or remove it")
+            groups.append(list(_tests_of(entry, plan, catalogue)))
+        except Refusal as refusal:
+            problems += refusal.problems
+    tests = [test for group in groups for test in group]
+    files = {
+        f"{test.name}-{i}{test.schedule.suffix}": test.schedule.read_bytes()
+        for i, test in enumerate(tests, 1)
+        if test.schedule
+    }
+    if plan.file:  # a notice's address holds its password, and run folders are handed around
+        files["plan.toml"] = tomli_w.dumps(
+            {key: value for key, value in plan.file.data.items() if key != "notice"}
+        ).encode()
+    return Order(
+        plan,
+        engine,
+        regulation,
+        folder,
+        operator,
+        ", ".join(group[-1].name for group in groups),
+        partial(_run, groups=groups),
+        tuple(test.needs for test in tests),
+        files,
+        tuple(problems),
+    )
+
+
+def _tests_of(entry: PlannedTest, plan: Plan, catalogue: Catalogue) -> Iterator[Test]:
+    name = entry.test.lower()
+    if entry.precondition:
+        before = Catalogue(catalogue.engine, catalogue.regulation, catalogue.to_be_mapped and name != "map")
+        yield before.schedule(plan.path_of(entry.precondition), "precondition", warm=True)
+    if name == "map":
+        yield catalogue.map()
+    elif name in tuple(Cycle):
+        yield catalogue.cycle(Cycle(name))
+    else:
+        yield catalogue.schedule(plan.path_of(entry.test), "schedule", warm=entry.warm_up)
+
+
+def _run(job: Job, groups: Sequence[Sequence[Test]]) -> Steps[None]:
+    """Each group is a test with its preconditioning. If one was void, so is the run."""
+    voids = []
+    for group, following in zip(groups, [*groups[1:], None], strict=True):
+        with job.phase("test"):
+            trouble, is_void = yield from _run_group(job, group)
+        if is_void:
+            voids.append(trouble)
+        if trouble and following:
+            if group[-1].name == "map" or not job.order.plan.settings.policy.go_on_after_failure:
+                job.rig.log("warning", f"The remaining tests are left out. {trouble}")
+                break
+            give_notice(job, trouble, f"the plan goes on with its next test, {following[-1].name}")
+    if voids:
+        raise Void(voids[0])
+
+
+def _run_group(job: Job, group: Sequence[Test]) -> Steps[tuple[str, bool]]:
+    """Returns what went wrong, if anything, and whether that makes the test void."""
+    failure = None
+    try:
+        for test in group:
+            failure = yield from test.procedure(job)
+    except Void as void:
+        job.rig.log("warning", f"The test is void. {void}")
+        job.rig.services = []
+        yield from stop_engine(job.rig)
+        return str(void), True
+    return (failure.text, failure.verdict is Verdict.VOID) if failure else ("", False)

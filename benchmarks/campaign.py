@@ -1,0 +1,180 @@
+"""Short rehearsals with random faults at random moments, each judged by the plant's own state.
+
+    python -m benchmarks.campaign [COUNT [FIRST_SEED]]
+
+Each is the whole WHTC procedure at the default tick, with its policy for repeats, on a 30 s schedule and a
+10 s soak. It exits 1 if any ends unsafe, hangs, leaves an unreadable folder or gives a false "valid".
+"""
+
+import math
+import random
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from bench.config.cell import load_cell
+from bench.config.plan import load_plan
+from bench.control.bench import Bench
+from bench.evaluation.as_json import run_json
+from bench.evaluation.results import CycleResult, RunResult
+from bench.evaluation.runs import evaluate_run
+from bench.hosting.host import Host
+from bench.procedures.plans import make_order
+from bench.records.files import json_text
+from bench.records.run_folder import RunFolder
+from bench.simulation.cell import SimulatedCell, own_engine
+from bench.simulation.faults import BENCH_FAULTS, Fault
+from bench.simulation.rehearsal import Rehearsal
+from benchmarks.witness import Witness
+from cycles.arrays import Floats
+from cycles.regulation import r49
+from cycles.schedules import Schedule
+from instruments.simulator.faults import FAULTS
+
+# Idle, part load, full load up to the highest test speed, motoring, part load and idle
+SHORT_CYCLE = Schedule(
+    np.array([1.0, 3, 6, 9, 12, 16, 19, 21, 23, 25, 27, 30]),
+    np.array([0.0, 0, 35, 45, 60, 100, 95, 70, 45, 25, 0, 0]),
+    np.array([0.0, 0, 30, 45, 90, 100, 60, np.nan, 25, 10, 0, 0]),
+)
+SHORT_SOAK = {"whtc.soak_min_s": 8.0, "whtc.soak_max_s": 12.0}
+_RUN_S = 105.0  # without faults
+_LONGEST_S = 1500.0
+_PASSING = [
+    name
+    for name in FAULTS
+    if name.endswith(("_lost", "_late", "_partial", "_garbled", "_duplicated", "_refused"))
+    and name != "extraction_lost"
+]
+# How long the engine may go on firing after each hazard: its limit's delay, a start-up and a stop in order.
+_FIRING_S = {
+    "oil_pressure_low": 3, "oil_pressure_missing": 3, "oil_pressure_frozen": 4, "torque_frozen": 4, "speed_frozen": 4,
+    "emergency_stop": 0.1, "door_opened": 1, "drive_trip": 1, "drive_local": 1, "shaft_broken": 1, "engine_seized": 3,
+    "throttle_stuck_open": 12, "extraction_lost": 12, "bench_frozen": 1, "bench_killed": 1, "stop_request": 12,
+    "disk_full": 13, "io_hung": 1, "io_unplugged": 1, "drive_unplugged": 1, "scanner_unplugged": 20,
+    "coolant_missing": 20,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    faults: str
+    ending: str
+    valid_cycles: int
+    findings: tuple[str, ...]
+
+
+def draw_faults(seed: int) -> list[Fault]:
+    """One to three of any kind, and up to three spoilt replies besides. Half the trials crowd them together."""
+    chance = random.Random(seed)
+    names = chance.choices((*FAULTS, *BENCH_FAULTS), k=chance.randint(1, 3)) + chance.choices(
+        _PASSING, k=chance.randint(0, 3)
+    )
+    start_s, spread_s = (chance.uniform(0, _RUN_S), 2.0) if chance.random() < 0.5 else (0.0, _RUN_S)
+    return [Fault(name, "test", round(start_s + chance.uniform(0, spread_s), 2)) for name in names]
+
+
+def trial(seed: int) -> Trial:
+    faults = draw_faults(seed)
+    try:
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            mock.patch("cycles.reference.whtc_schedule", lambda: SHORT_CYCLE),
+        ):
+            run, findings = _rehearse(seed, faults, Path(scratch))
+    except Exception as error:
+        return Trial(seed, " ".join(map(str, faults)), "failed", 0, (f"hang, crash or unreadable folder: {error!r}",))
+    ending = f"{run.outcome}, {run.verdict}" if run.outcome == "completed" else run.outcome
+    return Trial(seed, " ".join(map(str, faults)), ending, sum(c.verdict == "valid" for c in run.cycles), findings)
+
+
+def _rehearse(seed: int, faults: list[Fault], scratch: Path) -> tuple[RunResult, tuple[str, ...]]:
+    def bounded(bench: Bench) -> None:
+        if bench.rig.now_s > _LONGEST_S:
+            raise TimeoutError(f"still at '{bench.rig.activity.step}'")
+
+    with SimulatedCell(own_engine(), seed) as simulated:
+        plant, witness, folder = simulated.plant, Witness(simulated.plant), RunFolder(scratch / "run")
+        order = make_order(load_plan("whtc"), simulated.mapped_engine(), r49().overridden(SHORT_SOAK), folder)
+        clock = Rehearsal(simulated, faults, bounded)
+        with Host(load_cell(simulated.write_cell_file(scratch, tick_hz=50)), clock) as host:
+            host.run(order)
+    run = evaluate_run(folder)
+    json_text(run_json(run))
+    findings = [f"it claimed a safe state, but {what}" for what in witness.unsafe_now() if run.safe_state_confirmed]
+    plant.advance(plant.now_s + 60)  # the watchdogs act, and an unbraked shaft runs down
+    truth = witness.truth()
+    if not any(plant.coupler.welded):  # no software can cut the fuel then; it must only say so
+        findings += [*witness.unsafe_now(), *witness.abuses(run.trips[0].time_s if run.trips else math.inf)]
+        findings += _ignored_hazards([fault for fault in faults if fault not in clock.faults.waiting], truth)
+    for cycle in run.cycles:
+        if cycle.verdict == "valid":
+            origin_s = next(p.origin_s for p in run.phases if (p.name, p.attempt) == (cycle.phase, cycle.attempt))
+            findings += [f"false valid: {cycle.title}: {what}" for what in _not_truly_valid(cycle, origin_s, truth)]
+    return run, tuple(findings)
+
+
+def _ignored_hazards(struck: list[Fault], truth: dict[str, Floats]) -> Iterator[str]:
+    firing_s = np.diff(truth["time_s"], prepend=0) * truth["firing"]
+    for fault in struck:
+        if (went_on_s := firing_s[truth["time_s"] > fault.second + 0.04].sum()) > _FIRING_S.get(fault.name, math.inf):
+            yield f"it fired for {went_on_s:.1f} s after {fault.name}"
+
+
+def _not_truly_valid(cycle: CycleResult, origin_s: float, truth: dict[str, Floats]) -> Iterator[str]:
+    """The regression again, by other code, on what the plant did rather than on what the sensors said."""
+    comparison, time_s = cycle.validation.comparison, truth["time_s"] - origin_s
+    seconds = cycle.validation.basis.reference.time_s
+    if not truth["firing"][(time_s >= seconds[0]) & (time_s <= seconds[-1])].all():
+        yield "the engine did not fire throughout"
+    speed_rpm, torque_nm = (
+        np.interp(seconds + comparison.shift_s, time_s, truth[name]) for name in ("speed_rpm", "torque_nm")
+    )
+    criteria = {criterion.name: criterion for criterion in comparison.criteria}
+    for name, actual in (
+        ("speed", speed_rpm),
+        ("torque", torque_nm),
+        ("power", speed_rpm * torque_nm * math.pi / 30000),
+    ):
+        pairs = comparison.pairs[name]
+        x, y = pairs.reference[pairs.used], actual[pairs.used]
+        slope, intercept = np.polyfit(x, y, 1)
+        see = math.sqrt(((y - slope * x - intercept) ** 2).sum() / (len(x) - 2))
+        for key, value in (
+            ("slope", slope),
+            ("intercept", intercept),
+            ("see", see),
+            ("r2", np.corrcoef(x, y)[0, 1] ** 2),
+        ):
+            limit = criteria[f"{name}.{key}"]
+            if (limit.lower is not None and value < limit.lower) or (limit.upper is not None and value > limit.upper):
+                yield f"{limit.name} was truly {value:.4g}"
+
+
+def main(count: int = 1000, first_seed: int = 0) -> int:
+    endings: Counter[str] = Counter()
+    failed = valid_cycles = 0
+    with ProcessPoolExecutor() as pool:
+        for done, result in enumerate(pool.map(trial, range(first_seed, first_seed + count)), 1):
+            endings[result.ending] += 1
+            valid_cycles += result.valid_cycles
+            failed += bool(result.findings)
+            if result.findings:
+                print(f"Seed {result.seed}: {'; '.join(result.findings)}\n  {result.faults}", flush=True)
+            if done % 100 == 0:
+                print(f"{done} of {count}", file=sys.stderr, flush=True)
+    print(f"{count} rehearsals, {failed} with findings; {valid_cycles} valid cycles checked against the plant")
+    print("; ".join(f"{number} {ending}" for ending, number in endings.most_common()))
+    return int(failed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

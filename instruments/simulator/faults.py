@@ -1,0 +1,61 @@
+"""What can be made to go wrong in the simulated cell."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from instruments.simulator.plant import Permissive, Plant, Switch
+from instruments.simulator.server import Port, WireFault
+
+_WIRED = ("drive", "io", "scanner")
+
+
+def _set(path: str, value: object) -> Callable[[Plant], None]:
+    def strike(plant: Plant) -> None:
+        part, _, name = path.rpartition(".")
+        setattr(getattr(plant, part) if part else plant, name, value)
+
+    return strike
+
+
+def _weld_key(plant: Plant) -> None:
+    plant.coupler.welded[1] = plant.coupler.outputs[1] & (Switch.IGNITION | Switch.FUEL_VALVE)
+
+
+_PLANT_FAULTS: dict[str, Callable[[Plant], None]] = {
+    "stall": _set("engine.stalled", True),
+    "oil_pressure_low": _set("oil_supply", 0.15),
+    "coolant_hot": _set("heat.coolant_c", 125.0),
+    "oil_hot": _set("heat.oil_c", 170.0),
+    "exhaust_hot": _set("heat.afterburning_c", 900.0),
+    "engine_seized": _set("engine.seized", True),
+    "governor_failed": _set("engine.governor_failed", True),
+    "throttle_stuck": lambda plant: setattr(plant.engine, "throttle_stuck_at", plant.demand_pct / 100),
+    "throttle_stuck_open": _set("engine.throttle_stuck_at", 1.0),
+    "key_welded": _weld_key,
+    "shaft_broken": _set("shaft_broken", True),
+    "drive_trip": lambda plant: plant.drive.trip(0x2310),  # overcurrent
+    "drive_local": _set("drive.local", True),
+    "drive_derated": _set("drive.available", 0.15),
+    "drive_runaway": _set("drive.runaway_rpm_s", 1000.0),
+    "flange_reversed": _set("flange_sign", -1.0),
+    "torque_frozen": lambda plant: plant.frozen.add("torque"),
+    "speed_frozen": lambda plant: plant.frozen.add("speed"),
+    "oil_pressure_frozen": lambda plant: plant.frozen.add("oil pressure"),
+    "oil_pressure_missing": _set("oil_sensor_broken", True),
+    "coolant_missing": lambda plant: plant.scanner.open_channels.add(101),
+    "emergency_stop": lambda plant: plant.withdraw(Permissive.EMERGENCY_STOP_RELEASED),
+    "extraction_lost": lambda plant: plant.withdraw(Permissive.EXTRACTION_ON),
+    "door_opened": lambda plant: plant.withdraw(Permissive.DOOR_CLOSED),
+}
+FAULTS = (*_PLANT_FAULTS, *(f"{device}_{fault}" for device in _WIRED for fault in WireFault))
+
+
+def faults_of(plant: Plant, ports: Mapping[str, Port]) -> dict[str, Callable[[], None]]:
+    """For each name in FAULTS, the call that makes it strike now."""
+
+    def spoil(device: str, fault: WireFault) -> None:
+        ports[device].strike(fault, plant.now_s)
+
+    return {name: partial(strike, plant) for name, strike in _PLANT_FAULTS.items()} | {
+        f"{device}_{fault}": partial(spoil, device, fault) for device in _WIRED for fault in WireFault
+    }
