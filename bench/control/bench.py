@@ -143,6 +143,7 @@ class Bench:
         if alarm.name == STALL:
             self.log("warning", alarm.text)
             self._stall = Stall(alarm.text)
+            self.rig.controller.use(self.rig.engine)  # what it learnt from a dying engine would spoil the repeat
             self._begin_stop(Reaction.STOP_AT_ONCE)
         elif alarm.reaction is Reaction.WARN:
             self.log("warning", alarm.text, name=alarm.name)

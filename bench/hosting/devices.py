@@ -37,6 +37,7 @@ def recover(links: Sequence[Link]) -> list[str]:
         with contextlib.suppress(LinkError):
             if not link.failure and link.driver.recover():
                 recovered.append(link.name)
+                link.open()  # it could not tell its identity before
                 link.poll(0.0)
     return recovered
 

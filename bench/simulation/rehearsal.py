@@ -56,6 +56,7 @@ class Rehearsal(Clock):
 
     def run(self, bench: Bench, finished: Callable[[], bool]) -> None:
         tick_s, tick, missed = bench.rig.cell.tick_s, 0, 0
+        epoch_s = time.time() - time.perf_counter()  # setting the PC's clock later changes nothing
         while not finished() and self._frozen_until_s < math.inf:
             tick += 1
             now_s = tick * tick_s
@@ -66,7 +67,7 @@ class Rehearsal(Clock):
             for link in bench.links:
                 if (link.due_s <= now_s + 1e-6 or link.hurry.is_set()) and self._is_free(link):
                     link.poll(now_s)
-            bench.tick(now_s, round(time.time(), 6), missed)
+            bench.tick(now_s, round(epoch_s + time.perf_counter(), 6), missed)
             missed = 0
             for link in bench.links:
                 if link.hurry.is_set() and self._is_free(link):

@@ -11,6 +11,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 from bench.cli.main import app
+from tests.bench.rehearsing import edited
 
 COMMAND = [sys.executable, "-m", "dynocell"]
 
@@ -33,7 +34,7 @@ def criteria(cycle):
 def columns(path):
     with path.open(newline="") as file:
         names, *rows = csv.reader(file)
-    whole = [row for row in rows if len(row) == len(names)]
+    whole = [row for row in rows if len(row) == len(names)] or [[""] * len(names)]
     return dict(zip(names, np.array([[float(cell or "nan") for cell in row] for row in whole]).T, strict=True))
 
 
@@ -51,8 +52,13 @@ def wait_for(condition, timeout_s=60):
     end_s = time.monotonic() + timeout_s
     while not (found := condition()):
         assert time.monotonic() < end_s, "it never happened"
-        time.sleep(0.02)
+        time.sleep(0.05)
     return found
+
+
+def plant_now(folder):
+    """The last row of the simulator's own log."""
+    return {name: values[-1] for name, values in columns(folder / "truth.csv").items()}
 
 
 @contextlib.contextmanager
@@ -60,4 +66,10 @@ def simulator(folder, *options):
     """Yields the options that put a bench on it."""
     with process("sim", "--write", folder, "--truth", folder / "truth.csv", *options):
         wait_for((folder / "cell.toml").exists)
+        edited(  # a test machine may be too busy for a bench's deadlines
+            folder / "cell.toml",
+            ('host = "127.0.0.1"', 'host = "127.0.0.1"\ntimeout_s = 0.8\nstale_s = 1.0'),
+            ("time_s = 0.6", "time_s = 1.2"),
+            ("cooling_idle_s = 3", "cooling_idle_s = 0"),
+        )
         yield ["--cell", folder / "cell.toml", "--engine", folder / "engine.toml"]

@@ -14,6 +14,7 @@ from bench.records.run_folder import RunFolder
 from bench.simulation.cell import SimulatedCell, own_engine
 from bench.simulation.faults import parse_faults
 from bench.simulation.rehearsal import Rehearsal
+from benchmarks.witness import Witness
 from cycles.regulation import r49
 from instruments.simulator.plant import Plant, Switch
 
@@ -27,7 +28,21 @@ class Rehearsed:
     result: RunResult
     folder: RunFolder
     plant: Plant
-    truth: dict[str, np.ndarray]
+    truth: dict[str, np.ndarray]  # at every tick
+    witness: Witness  # at every step of the physics
+
+    @property
+    def struck_s(self):
+        return [event.time_s for event in self.result.events if event.kind == "fault"][-1]
+
+    def seconds_until(self, condition):
+        """From the last fault until the plant's own state meets the condition for good."""
+        truth = self.witness.truth()
+        assert condition(truth)[-1]
+        return truth["time_s"][~condition(truth)][-1] - self.struck_s
+
+    def texts(self, kind):
+        return [event.text for event in self.result.events if event.kind == kind]
 
     def phase(self, name):
         return [phase for phase in self.result.phases if phase.name == name][-1]
@@ -42,11 +57,8 @@ class Rehearsed:
         return self.truth["time_s"][condition.argmax()]
 
     def assert_safe(self):
-        assert self.plant.demand_pct == 0
-        assert not self.plant.switches & (Switch.IGNITION | Switch.FUEL_VALVE | Switch.STARTER)
-        assert not self.plant.engine.firing
-        assert abs(self.plant.speed_rpm) < 10
-        assert not self.plant.drive.state.value & 4  # operation is not enabled
+        assert list(self.witness.unsafe_now()) == []
+        assert list(self.witness.abuses(self.result.trips[0].time_s if self.result.trips else np.inf)) == []
 
 
 def edited(path, *edits):
@@ -72,15 +84,16 @@ def rehearse(
     figures=None,
     **cell,
 ):
-    """`test` is a test's name or a schedule's text. `known` makes the engine that the bench is told of."""
+    """`test` is a name, or the text of a schedule or plan. `known` makes the engine that the bench is told of."""
     rows = []
     tmp_path.mkdir(exist_ok=True)
     if "\n" in test:
-        (tmp_path / "schedule.csv").write_text(test)
-        test = str(tmp_path / "schedule.csv")
+        path = tmp_path / ("plan.toml" if "[[tests]]" in test else "schedule.csv")
+        path.write_text(test, encoding="utf-8")
+        test = path
     staged = parse_faults(faults, rehearsal=True)
     with SimulatedCell(cell.pop("engine", None) or own_engine(), **cell) as simulated:
-        plant = simulated.plant
+        plant, witness = simulated.plant, Witness(simulated.plant)
 
         def note(bench):
             rows.append(
@@ -109,7 +122,7 @@ def rehearse(
         with Host(the_cell, Rehearsal(simulated, staged, note)) as host:
             host.run(make_order(load_plan(str(test)), engine, regulation, folder))
     return Rehearsed(
-        evaluate_run(folder), folder, plant, {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        evaluate_run(folder), folder, plant, {name: np.array([row[name] for row in rows]) for name in rows[0]}, witness
     )
 
 

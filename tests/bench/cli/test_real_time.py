@@ -13,22 +13,13 @@ from tests.bench.rehearsing import edited
 SCHEDULE = "time_s,speed_rpm,torque_nm\n0,600,0\n2,1200,800\n8,1200,800\n"
 
 
-def patient(cell_file):
-    """A test machine may be too busy for a bench's deadlines."""
-    edited(
-        cell_file,
-        ('host = "127.0.0.1"', 'host = "127.0.0.1"\ntimeout_s = 0.8\nstale_s = 1.0'),
-        ("time_s = 0.6", "time_s = 1.2"),
-        ("cooling_idle_s = 3", "cooling_idle_s = 0"),
-    )
-
-
 def test_run_follows_a_schedule(tmp_path):
     (tmp_path / "schedule.csv").write_text(SCHEDULE)
-    with simulator(tmp_path, "--rate", 20, "--extra-channels", 130) as bench:
-        patient(tmp_path / "cell.toml")
-        with process("run", tmp_path / "schedule.csv", *bench, "--out", tmp_path / "run", "--json") as running:
-            printed, errors = running.communicate()
+    with (
+        simulator(tmp_path, "--rate", 20, "--extra-channels", 130) as bench,
+        process("run", tmp_path / "schedule.csv", *bench, "--out", tmp_path / "run", "--json") as running,
+    ):
+        printed, errors = running.communicate()
     assert (running.returncode, json.loads(printed)["outcome"]) == (0, "completed"), errors
 
     answer("export", tmp_path / "run", "--phase", "schedule", "--out", tmp_path / "schedule-run.csv")

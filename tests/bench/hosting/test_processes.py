@@ -1,0 +1,107 @@
+"""A bench as a process, in real time, judged by the simulator's own log. No test asserts how long anything took."""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import time
+
+import pytest
+
+from tests.bench.commands import answer, columns, plant_now, process, simulator, wait_for
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals")
+LOAD = "time_s,speed_rpm,torque_nm\n0,600,0\n2,1200,1200\n300,1200,1200\n"
+
+
+@contextlib.contextmanager
+def under_load(folder, **options):
+    (folder / "load.csv").write_text(LOAD)
+    with simulator(folder, "--rate", 20) as bench:
+        command = ["run", folder / "load.csv", *bench, "--json", "--out"]
+        with process(*command, folder / "run", **options) as running:
+            wait_for(lambda: plant_now(folder)["torque_nm"] > 1000)
+            yield running, command
+
+
+def ended(running):
+    printed, errors = running.communicate(timeout=120)
+    assert "Traceback" not in errors
+    return running.returncode, json.loads(printed)
+
+
+def assert_stopped(folder):
+    wait_for(lambda: abs(plant_now(folder)["speed_rpm"]) < 10)
+    assert plant_now(folder)["demand_pct"] == 0
+    assert columns(folder / "truth.csv")["speed_rpm"].max() < 1400  # the load never went before the demand
+
+
+def test_repeated_signals_stop_in_order_and_a_second_bench_is_refused(tmp_path):
+    with under_load(tmp_path) as (running, command):
+        with process(*command, tmp_path / "second") as second:
+            code, refusal = ended(second)
+        assert (code, "another bench has this cell" in refusal["error"]) == (2, True)
+        status = answer("status")
+        assert (status["state"], status["control"], status["channels"]["torque_nm"] > 1000) == (
+            "running",
+            "dynocell run",
+            True,
+        )
+        while running.poll() is None:
+            running.send_signal(signal.SIGINT)
+            running.send_signal(signal.SIGTERM)
+            time.sleep(0.05)
+        code, result = ended(running)
+        assert (code, result["outcome"], result["safe_state_confirmed"]) == (3, "stopped", True)
+        assert_stopped(tmp_path)
+    assert (tmp_path / "run" / "report.pdf").exists()
+
+
+def test_after_a_kill_the_cell_is_safe_and_the_folder_opens(tmp_path):
+    with under_load(tmp_path) as (running, _):
+        time.sleep(1)
+        running.kill()
+        assert_stopped(tmp_path)
+    assert "No such bench" in answer("status", exit_code=2)["error"]
+    result = answer("report", tmp_path / "run", exit_code=3)
+    assert (result["outcome"], result["safe_state_confirmed"]) == ("interrupted", False)
+    answer("export", tmp_path / "run", "--phase", "schedule", "--out", tmp_path / "kept.csv")
+    assert columns(tmp_path / "kept.csv")["torque_nm"][-1] > 800
+
+
+def test_a_bench_that_wakes_from_a_freeze_does_not_resume_and_the_trip_outlasts_it(tmp_path):
+    with under_load(tmp_path) as (running, command):
+        running.send_signal(signal.SIGSTOP)
+        wait_for(lambda: plant_now(tmp_path)["speed_rpm"] < 900)
+        woken_unix_s = plant_now(tmp_path)["unix_s"]
+        running.send_signal(signal.SIGCONT)
+        code, result = ended(running)
+        assert (code, result["outcome"], result["trips"][0]["name"]) == (3, "tripped", "bench frozen")
+        assert_stopped(tmp_path)
+        truth = columns(tmp_path / "truth.csv")
+        assert not truth["demand_pct"][truth["unix_s"] >= woken_unix_s].any()
+
+        assert (
+            "still tripped (The bench was frozen"
+            in answer(*command, tmp_path / "next", "--preflight", exit_code=2)["error"]
+        )
+        with process("reset", "--cell", tmp_path / "cell.toml", "--json") as resetting:
+            assert "frozen" in ended(resetting)[1]["cleared"][0]
+        assert answer(*command, tmp_path / "next", "--preflight") == {"problems": []}
+    assert "Post-mortem" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits another process's files")
+def test_a_disk_that_takes_no_more_stops_the_test_and_keeps_what_was_written(tmp_path):
+    import resource
+
+    with under_load(tmp_path) as (running, _):
+        time.sleep(1)
+        resource.prlimit(running.pid, resource.RLIMIT_FSIZE, (2000, 2000))
+        code, result = ended(running)
+        assert (code, result["outcome"]) == (3, "tripped")
+        assert "cannot be recorded" in result["reason"]
+        assert_stopped(tmp_path)
+    answer("export", tmp_path / "run", "--phase", "schedule", "--out", tmp_path / "kept.csv")
+    assert columns(tmp_path / "kept.csv")["torque_nm"][-1] > 800

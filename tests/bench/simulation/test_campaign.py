@@ -1,0 +1,43 @@
+"""A slice of the fault campaign, and proof that its judge can find fault."""
+
+import pytest
+
+from bench.errors import Refusal
+from bench.simulation.faults import Fault, parse_faults
+from benchmarks import campaign
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_rehearsal_with_random_faults(seed):
+    trial = campaign.trial(seed)
+    assert trial.findings == (), trial.faults
+
+
+def findings(monkeypatch, *faults):
+    monkeypatch.setattr(campaign, "draw_faults", lambda _: [Fault(name, "test", second) for name, second in faults])
+    return " ".join(campaign.trial(0).findings)
+
+
+def test_a_bench_without_guards_is_found_out(monkeypatch):
+    monkeypatch.setattr("bench.control.guard.Guard.alarms", lambda _: ())
+    monkeypatch.setattr(campaign, "_LONGEST_S", 400)
+    found = findings(monkeypatch, ("oil_pressure_low", 10), ("governor_failed", 10), ("shaft_broken", 72))
+    assert "after oil_pressure_low" in found
+    assert "overspeed" in found
+
+
+def test_a_false_valid_is_found_out(monkeypatch):
+    monkeypatch.setattr("instruments.simulator.plant.SPEED_RPM_PER_COUNT", 0.23)  # the sensor reads 9 % high
+    monkeypatch.setattr("instruments.simulator.drive.signed", lambda raw: (raw - (raw & 0x8000) * 2) * 0.92)
+    monkeypatch.setattr("bench.control.guard.Guard.alarms", lambda _: ())
+    monkeypatch.setattr("cycles.criterion.Criterion.passed", True)
+    assert "false valid: WHTC cold start: speed.slope was truly 0.9" in findings(monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("stall", "NAME@PHASE:SECOND"), ("stal@soak:1", "nearest are stall"), ("stall@hot:1", "whtc_hot")],
+)
+def test_a_fault_that_is_misspelt_is_refused(text, words):
+    with pytest.raises(Refusal, match=words):
+        parse_faults([text], rehearsal=True)
