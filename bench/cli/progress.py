@@ -65,7 +65,9 @@ def _watch(bench: "Bench", done: threading.Event) -> None:
             last = done.wait(0.2)
             for number, event in bench.events_after(seen):
                 seen = number
-                mark = f"{event.kind.upper()}: " if event.kind in ("warning", "trip", "notice") else ""
+                mark = f"{event.kind.upper()}: " if event.kind in ("warning", "notice") else ""
+                if event.kind == "trip":
+                    mark = f"TRIP ({event.details['reaction'].replace('_', ' ')}): "
                 line = f"{clock_text(event.time_s)}  {mark}{event.text}"
                 printer.print(line, style=_STYLES.get(event.kind), markup=False, highlight=False, soft_wrap=True)
             if console.is_terminal and seen:

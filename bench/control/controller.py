@@ -149,8 +149,9 @@ class Controller:
             return
         if now_s >= self._brake_from_s:
             speed_rpm = min(speed_rpm, channels["dyno_speed_rpm"] + 50) - _BRAKING_RPM_S * self._cell.tick_s
-        still_firing = channels["ignition"] != 0
-        self._hold_speed(speed_rpm, max(self._dyno_nm, 0.0) * still_firing * (now_s < self._brake_from_s))
+        # The load fed forward falls with the fuel. If nobody saw when that was, it fades: a late step would jolt.
+        seen = channels.is_current("demand_pct") and now_s - self.state_since_s < 0.5
+        self._hold_speed(speed_rpm, self._dyno_nm * math.exp(-self._cell.tick_s / (0.1 if seen else 1.0)))
 
     def _within_rating(self, torque_nm: float) -> float:
         rating_nm = self._cell.dynamometer.max_torque_nm

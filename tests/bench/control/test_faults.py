@@ -144,6 +144,15 @@ def test_the_watchdogs_make_the_cell_safe_and_nothing_resumes(tmp_path, fault):
     run.assert_safe()
 
 
+@pytest.mark.parametrize("faults", [["door_opened"], ["io_unplugged"], ["key_welded", "door_opened"]])
+@pytest.mark.parametrize("speed_pct", [0, 30, 100])
+def test_braking_neither_flings_the_shaft_up_nor_turns_it_back(tmp_path, faults, speed_pct):
+    run = strike(tmp_path, *faults, schedule=FULL_LOAD.replace(",100,", f",{speed_pct},"))
+    speed_rpm = run.truth["speed_rpm"][run.truth["time_s"] >= run.struck_s]
+    assert speed_rpm.max() < speed_rpm[0] + 150
+    assert speed_rpm.min() > -100
+
+
 def test_a_frozen_bench_says_so_and_leaves_the_watchdog_expired(tmp_path):
     run = strike(tmp_path, "bench_frozen")
     assert_tripped(run, "bench frozen")
