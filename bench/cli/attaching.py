@@ -81,7 +81,7 @@ def _reset_alone(path: Path) -> list[str]:
             raise Refusal(*problems)
         with host.in_control():
             done = resetter.submit(host.reset)
-            host.clock.run(host.bench, lambda: done.done() and host.bench.is_at_rest)
+            host.clock.run(host.bench, lambda: done.done() and not host.bench.is_stopping)
         done.result()
     return cleared
 

@@ -10,7 +10,7 @@ from bench.control.clock import Clock
 from bench.control.job import Job
 from bench.control.order import Order
 from bench.errors import Refusal
-from bench.hosting.closing import last_notice, notice_without_result
+from bench.hosting.closing import last_notice, notice_without_result, refuse_if_unwritten
 from bench.hosting.desk import Desk
 from bench.hosting.host import Host
 from bench.hosting.server import attachable
@@ -20,13 +20,8 @@ from bench.operating_system import on_stop_signals
 def conduct(order: Order, cell: Cell, clock: Clock, command: str) -> Answer:
     with Host(cell, clock) as host, attachable(Desk(host, owner=f"dynocell {command}")):
         on_stop_signals(lambda name: host.bench.request_stop(f"Stopped by {name}"))
-        try:
-            with watching(host.bench):
-                host.run(order)
-        except Exception as error:
-            if isinstance(error, Refusal) or not host.job:
-                raise
-            tell(f"The bench failed with {error!r}, and cut the fuel. Check the cell, and please report it.")
+        with watching(host.bench):
+            host.run(order)
         assert host.job
         return _close(host, host.job)
 
@@ -36,12 +31,13 @@ def _close(host: Host, job: Job) -> Answer:
     folder, run = job.folder, None
     answer = Answer({"outcome": job.outcome, "reason": job.reason or None, "folder": str(folder.path)})
     try:
+        refuse_if_unwritten(job)
         run, answer = judge(folder)
         _send(host, last_notice(run, folder))
         return reported(run, answer, folder)
     except Refusal as refusal:  # the engine has run, so this is no longer a refusal
         if run is None:
-            _send(host, notice_without_result(folder, job.outcome, job.reason, refusal))
+            _send(host, notice_without_result(job, refusal))
         tell(f"{refusal}.\nThe samples are kept. Afterwards, run: dynocell report {folder.path}")
         return replace(answer, data={**answer.data, "error": str(refusal)}, exit=Exit.UNFINISHED)
 

@@ -1,5 +1,6 @@
 """The commands that are a bench on a cell."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -52,7 +53,10 @@ def run(
         return conduct(order, the_cell, RealTime(), "run")
     with Host(the_cell, RealTime()) as host:
         host.check(order, *host.connect())
-    return Answer({"problems": []}, [f"Pre-flight found nothing that would stop it: {order.title}"])
+    return Answer(
+        {"problems": [], "warnings": host.warnings},
+        [*host.warnings, f"Pre-flight found nothing that would stop it: {order.title}"],
+    )
 
 
 def serve(cell: CellOption) -> Answer:
@@ -84,4 +88,6 @@ def serve(cell: CellOption) -> Answer:
             if bench.trips:
                 tell(f"It is still tripped: {bench.trips[0].text}.")
             host.clock.run(bench, lambda: desk.is_closing and bench.is_at_rest and not desk.is_busy)
+        while desk.is_busy:  # only if the tick broke; the notice must still go out
+            time.sleep(0.1)
     return Answer(desk.status(), exit=Exit.UNFINISHED if any(cut_short) or bench.trips else Exit.PASSED)

@@ -55,6 +55,19 @@ class Stopping(Settings):
     rest_timeout_s: Positive = 120
 
 
+class Guards(Settings):
+    """The thresholds of the guards that every cell has. They can be moved, but not switched off."""
+
+    overspeed_pct: float = Field(default=105, ge=100, le=110)  # of high idle
+    shaft_slip_rpm: float = Field(default=120, ge=20, le=400)
+    runaway_rpm: float = Field(default=350, ge=100, le=800)
+    speed_error_rpm: float = Field(default=200, ge=20, le=600)
+    torque_mismatch_pct: float = Field(default=25, ge=5, le=60)  # of peak torque, between flange and drive
+    torque_error_pct: float = Field(default=25, ge=5, le=60)  # likewise, against the reference
+    stalled_idle_pct: float = Field(default=85, ge=50, le=88)  # of the declared idle speed
+    fastest_idle_pct: float = Field(default=135, ge=120, le=220)  # likewise
+
+
 class Services(Settings):
     """Outputs that procedures switch, by name."""
 
@@ -80,6 +93,7 @@ class CellSettings(Settings):
     control: Control = Control()
     starting: Starting = Starting()
     stopping: Stopping = Stopping()
+    guards: Guards = Guards()
     services: Services = Services()
     conditioning: Conditioning = Conditioning()
     limits: dict[ChannelName, Limit] = Field(default_factory=dict)

@@ -31,6 +31,7 @@ class Limit(Settings):
     min: AgainstSpeed | None = None
     max: AgainstSpeed | None = None
     delay_s: Delay = 0.0
+    after_start_s: Delay = 0.0  # it sleeps this long once the engine runs, as oil pressure needs
     states: States = _FIRING
     reaction: AnyReaction
 
@@ -57,6 +58,7 @@ class Tightening(Settings):
     min: AgainstSpeed | None = None
     max: AgainstSpeed | None = None
     delay_s: Delay | None = None
+    after_start_s: Delay | None = None
     states: States | None = None
     reaction: AnyReaction | None = None
 
@@ -100,6 +102,8 @@ def _loosened(base: Limit, limit: Limit) -> Iterator[str]:
         yield "min"
     if limit.delay_s > base.delay_s:
         yield "delay_s"
+    if limit.after_start_s > base.after_start_s:
+        yield "after_start_s"
     if not set(limit.states) >= set(base.states):
         yield "states"
     if limit.reaction.sternness < base.reaction.sternness:

@@ -55,6 +55,15 @@ class Plan:
     def maps_first(self) -> bool:
         return self.settings.tests[0].test.lower() == "map"
 
+    @property
+    def notice(self) -> Notice:
+        """A program that is named with its folder is found from the plan's, as other files are."""
+        notice = self.settings.notice
+        if not (notice.command and {"/", "\\"} & set(notice.command[0])):
+            return notice
+        program = str(self.path_of(notice.command[0]).absolute())
+        return notice.model_copy(update={"command": [program, *notice.command[1:]]})
+
     def path_of(self, name: str) -> Path:
         return self.file.path_of(name) if self.file else Path(name)
 

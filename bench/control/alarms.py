@@ -14,6 +14,10 @@ class Alarm:
     name: str
     text: str  # what happened, value against limit, and what to do
     reaction: Reaction
+    is_stall: bool = False  # which voids an attempt, and is no trip
+
+    def as_json(self) -> dict[str, str]:
+        return {"name": self.name, "text": self.text, "reaction": self.reaction}
 
 
 @dataclass
@@ -25,6 +29,7 @@ class Watch:
     states: Collection[EngineState] = KEYED
     delay_s: float = 0.0
     reaction: Reaction = Reaction.STOP_AT_ONCE
+    is_stall: bool = False
     _since_s: float | None = None
     _raised_s: float = -math.inf
 
@@ -40,4 +45,4 @@ class Watch:
         if self.reaction is Reaction.WARN and now_s - self._raised_s < _QUIET_S:
             return None
         self._raised_s = now_s
-        return Alarm(self.name, text, self.reaction)
+        return Alarm(self.name, text, self.reaction, self.is_stall)

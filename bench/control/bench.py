@@ -13,10 +13,9 @@ from bench.control.alarms import Alarm
 from bench.control.channels import Channels, unit_of
 from bench.control.guard import Guard
 from bench.control.job import Job
-from bench.control.plausibility import STALL
 from bench.control.rig import Activity, Rig, Stall, Steps, Unsafe, Void
 from bench.control.states import EngineState, Reaction
-from bench.control.stopping import stop_at_once, stop_in_order
+from bench.control.stopping import stop_at_once, stop_in_order, stop_without_torque, unconfirmed_text
 from bench.control.wiring import BENCH_CHANNELS
 from bench.records.database import Channel, Event
 from bench.records.outcome import AFTER_TRIP_S, Outcome
@@ -36,7 +35,6 @@ class Bench:
         self.rig.against_starting = self.guard.against_starting
         self.job: Job | None = None
         self.trips: list[Alarm] = []  # latched until a reset; the first is the cause
-        self.unconfirmed: list[str] = []  # what the last stop could not confirm
         self.stops_asked = 0
         self.on_event: Callable[[Event], None] = lambda _: None  # called in the tick, so it must not wait
         self._events: deque[tuple[int, Event]] = deque(maxlen=1000)
@@ -73,19 +71,30 @@ class Bench:
         """Have the next tick do something that does not wait."""
         self._requests.append(request)
 
-    def start(self, job: Job) -> None:
-        self.post(partial(self._begin_job, job))
+    def start(self, job: Job, stops_asked: int) -> None:
+        """`stops_asked` is that count from when the job was ordered: a stop since then holds for the job too."""
+        self.post(partial(self._begin_job, job, stops_asked))
 
     def request_stop(self, reason: str, reaction: Reaction = Reaction.STOP_IN_ORDER) -> None:
         """At any time, and any number of times."""
         self.stops_asked += 1
         self.post(partial(self._end_procedure, Outcome.STOPPED, reason, reaction))
 
-    def reset(self) -> None:
-        """In the tick. Whatever is still wrong trips again in the next."""
-        self.trips, self.unconfirmed = [], []
-        self.guard.arm({})
-        self.log("reset", "The trips were reset")
+    def reset(self) -> list[str]:
+        """In the tick. Returns what still stands against it; nothing is cleared then."""
+        if not (problems := self.guard.against_starting()):
+            self.trips, self.rig.unconfirmed = [], []
+            self.guard.arm({})
+            self.log("reset", "The trips were reset")
+        return problems
+
+    def give_up(self, error: BaseException) -> None:
+        """The tick itself broke, and will not run again. That is a trip, and the end of any job."""
+        text = f"The bench failed with {error!r}. This is a fault of the software; please report it"
+        self.rig.unconfirmed = ["the bench failed, and left the stop to the watchdogs"]
+        self._react(Alarm("software", text, Reaction.STOP_AT_ONCE))
+        if self.job:
+            self._finish(self.job)
 
     def log(self, kind: str, text: str, **details: Any) -> None:
         """In the tick."""
@@ -132,19 +141,24 @@ class Bench:
             if cutting and link.driver.outputs:
                 link.hurry.set()
 
-    def _begin_job(self, job: Job) -> None:
+    def _begin_job(self, job: Job, stops_asked: int) -> None:
         self.job, self._procedure, self._stall = job, job.steps(), None
         self.rig.controller.use(job.order.engine)
         self.guard.arm(job.limits)
         if self.trips:  # since its pre-flight
             self._end_procedure(Outcome.TRIPPED, self.trips[0].text, Reaction.STOP_AT_ONCE)
+        elif self.stops_asked != stops_asked:
+            self._end_procedure(Outcome.STOPPED, "Stopped during the pre-flight", Reaction.STOP_AT_ONCE)
 
     def _react(self, alarm: Alarm) -> None:
-        if alarm.name == STALL:
+        if alarm.is_stall:
             self.log("warning", alarm.text)
             self._stall = Stall(alarm.text)
             self.rig.controller.use(self.rig.engine)  # what it learnt from a dying engine would spoil the repeat
-            self._begin_stop(Reaction.STOP_AT_ONCE)
+            if self._stop or self.rig.controller.state is not EngineState.RUNNING:
+                self._begin_stop(Reaction.STOP_AT_ONCE)
+            else:
+                self._stop, self._stop_reaction = self._confirmed(self._stall_or_throttle()), Reaction.STOP_IN_ORDER
         elif alarm.reaction is Reaction.WARN:
             self.log("warning", alarm.text, name=alarm.name)
         elif not any(t.name == alarm.name and t.reaction.sternness >= alarm.reaction.sternness for t in self.trips):
@@ -188,25 +202,31 @@ class Bench:
 
     def _begin_stop(self, reaction: Reaction) -> None:
         """A stop under way gives way only to a sterner one."""
-        if reaction.sternness > self._stop_reaction.sternness:
-            self._stop, self._stop_reaction = self._stopping(reaction), reaction
-
-    def _stopping(self, reaction: Reaction) -> Steps[None]:
+        if reaction.sternness <= self._stop_reaction.sternness:
+            return
+        # An engine that was sent to idle is controlled by nobody, so it too is stopped in the end.
         rig, stopping = self.rig, self.rig.cell.stopping
-        if reaction is Reaction.STOP_AT_ONCE:
-            self.unconfirmed = yield from stop_at_once(rig)
-        else:  # an engine that was sent to idle is controlled by nobody, so it too is stopped in the end
-            idle_s = stopping.idle_timeout_s if reaction is Reaction.IDLE else stopping.cooling_idle_s
-            self.unconfirmed = yield from stop_in_order(rig, idle_s)
-        if self.unconfirmed:
-            text = f"SAFE STATE UNCONFIRMED: {'; '.join(self.unconfirmed)}. Press the emergency stop and check the cell"
-            self._stop_reaction = Reaction.STOP_AT_ONCE  # all was tried; do not begin again
-            self._react(Alarm("unconfirmed", text, Reaction.STOP_AT_ONCE))
-        rig.activity = Activity("After-run" if self.job else "Ready", rig.now_s)
+        idle_s = stopping.idle_timeout_s if reaction is Reaction.IDLE else stopping.cooling_idle_s
+        steps = stop_at_once(rig) if reaction is Reaction.STOP_AT_ONCE else stop_in_order(rig, idle_s)
+        self._stop, self._stop_reaction = self._confirmed(steps), reaction
+
+    def _stall_or_throttle(self) -> Steps[None]:
+        if (yield from stop_without_torque(self.rig)):
+            self._trip_after_stop("throttle", "The engine runs, but does not answer its demand. The throttle is stuck")
+
+    def _confirmed(self, stop: Steps[None]) -> Steps[None]:
+        yield from stop
+        if self.rig.unconfirmed:
+            self._trip_after_stop("unconfirmed", unconfirmed_text(self.rig.unconfirmed))
+        self.rig.activity = Activity("After-run" if self.job else "Ready", self.rig.now_s)
+
+    def _trip_after_stop(self, name: str, text: str) -> None:
+        self._stop_reaction = Reaction.STOP_AT_ONCE  # all was tried; do not begin again
+        self._react(Alarm(name, text, Reaction.STOP_AT_ONCE))
 
     def _finish(self, job: Job) -> None:
         timing = {"ticks": job.timing.ticks, "missed": job.timing.missed, "late_p99_ms": job.timing.late_p99_ms}
-        ending = {"outcome": job.outcome, "reason": job.reason, "unconfirmed": self.unconfirmed, "timing": timing}
+        ending = {"outcome": job.outcome, "reason": job.reason, "unconfirmed": self.rig.unconfirmed, "timing": timing}
         self.rig.activity = Activity("Ready", self.rig.now_s)
         self.guard.arm({})
         self.log("end", f"The run ended: {job.outcome}", **ending)

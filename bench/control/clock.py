@@ -3,18 +3,15 @@
 import contextlib
 import gc
 import math
-import multiprocessing
-import os
-import signal
 import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor
 
 from bench.control.bench import Bench
-from bench.operating_system import STOP_SIGNALS
+from bench.control.executors import OwnThread, WorkerProcess
 from instruments.link import Link
 
 _LONGEST_LEAD_S = 0.025
@@ -35,7 +32,7 @@ class Clock(ABC):
     def __exit__(self, *_: object) -> None:
         self.errands.shutdown()
         self.writer.shutdown()
-        self.worker.shutdown(cancel_futures=True)
+        self.worker.shutdown()
 
     def attach(self, links: Sequence[Link]) -> None:  # noqa: B027
         """Called before the links are first opened."""
@@ -52,9 +49,9 @@ class RealTime(Clock):
     block_s = 0.2
 
     def __init__(self) -> None:
-        self.writer = ThreadPoolExecutor(1, "recorder")
-        self.errands = ThreadPoolExecutor(1, "errands")
-        self.worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve_the_bench_alone)
+        self.writer = OwnThread("recorder")
+        self.errands = OwnThread("errands")
+        self.worker = WorkerProcess()
         self._start_ns = 0
 
     def attach(self, links: Sequence[Link]) -> None:
@@ -111,16 +108,3 @@ def _punctual() -> Iterator[None]:
     finally:
         gc.unfreeze()
         sys.setswitchinterval(interval_s)
-
-
-def _serve_the_bench_alone() -> None:
-    """In the worker: a request to stop is for the bench, and the worker must not outlive it."""
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-
-    def end_with_bench() -> None:
-        if bench := multiprocessing.parent_process():
-            bench.join()
-        os._exit(1)
-
-    threading.Thread(target=end_with_bench, daemon=True).start()

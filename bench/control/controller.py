@@ -28,6 +28,7 @@ class Controller:
         self.dyno_rpm = self._dyno_nm = 0.0
         self._speeds_rpm = Trace.level(0)
         self.state_since_s = self._brake_from_s = 0.0
+        self.started_s = -math.inf  # when the engine last began to run
         self.use(engine)
 
     def use(self, engine: Engine) -> None:
@@ -84,6 +85,7 @@ class Controller:
 
     def _enter(self, state: EngineState, now_s: float) -> None:
         if state is not self.state:
+            self.started_s = now_s if self.state is EngineState.STARTING else self.started_s
             self.state, self.state_since_s = state, now_s
             self._brake_from_s = now_s + _LONGEST_FUEL_WAIT_S
 
@@ -132,9 +134,8 @@ class Controller:
         self._dyno_nm = load_nm + (rest_nm if abs(rest_nm) > 1 else 0.0)
         if self.state is EngineState.IDLING and now_s - self.state_since_s > 2:
             idle_rpm = self.engine.idle_rpm
-            self.free_idle_rpm += (
-                min(max(speed_rpm, idle_rpm), 1.15 * idle_rpm) - self.free_idle_rpm
-            ) * self._cell.tick_s
+            fastest_rpm = (self._cell.guards.fastest_idle_pct - 20) / 100 * idle_rpm
+            self.free_idle_rpm += (min(max(speed_rpm, idle_rpm), fastest_rpm) - self.free_idle_rpm) * self._cell.tick_s
 
     def _brake(self, now_s: float) -> None:
         """Keep the load on until the fuel is off, then ramp to rest. A drive that is off stays off."""

@@ -1,12 +1,12 @@
 """All that the tick watches: its own health, the signals, and what the cell file declares."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 
 from bench.config.against_speed import AgainstSpeed, as_curve
 from bench.config.limits import Frozen, Limit
 from bench.control.alarms import Alarm, Watch
-from bench.control.channels import shown
+from bench.control.channels import shown, unit_of
 from bench.control.plausibility import Plausibility
 from bench.control.rig import Rig
 from bench.control.states import ALWAYS, KEYED, EngineState, Reaction
@@ -25,7 +25,8 @@ class Guard:
     def arm(self, more_limits: Mapping[str, Limit]) -> None:
         """Watch afresh, so that whatever is still wrong raises its alarm again. The cell's limits always hold."""
         cell = self._rig.cell
-        limits = [*cell.limits.items(), *more_limits.items()]
+        self._plausibility = Plausibility(self._rig)
+        limits = self._limits = [*cell.limits.items(), *more_limits.items()]
         # A door may open during a soak. The emergency stop ends a test whenever it is pressed.
         permissives = [
             (name, ALWAYS if name == EMERGENCY_STOP else KEYED, then) for name, then in cell.permissives.items()
@@ -35,6 +36,8 @@ class Guard:
         guarded += permissives
         guarded += [(limit.channel, frozenset(limit.states), limit.reaction) for _, limit in limits]
         self._needed_to_start = [name for name, _, reaction in guarded if reaction is not Reaction.WARN]
+        for name in self._needed_to_start:
+            self._channels.link_of[name].critical = True  # backing off would trip it
         # Of alarms in one tick, the earliest here is named as the cause: the others may follow from it.
         self._watches = [
             *(
@@ -43,7 +46,7 @@ class Guard:
             ),
             *(Watch(f"{name} watchdog", partial(self._watchdog_lost, name), ALWAYS) for name in with_watchdog),
             *(self._stale_watch(*each) for each in dict.fromkeys(guarded)),
-            *Plausibility(self._rig).watches(),
+            *self._plausibility.watches(),
             *(self._limit_watch(name, limit) for name, limit in limits),
             *(self._frozen_watch(name, frozen) for name, frozen in cell.frozen.items()),
         ]
@@ -59,12 +62,25 @@ class Guard:
                 yield alarm
 
     def against_starting(self) -> list[str]:
-        """What must be put right before the engine may be cranked."""
-        return [*dict.fromkeys(filter(None, map(self._stale, self._needed_to_start))), *self.withdrawn_permissives()]
+        """What must be put right before the engine may be cranked, or a trip be reset."""
+        stale = map(self._stale, self._needed_to_start)
+        return [*dict.fromkeys(filter(None, stale)), *self.standing_faults(self._limits)]
 
-    def withdrawn_permissives(self) -> list[str]:
-        needed = (name for name, reaction in self._rig.cell.permissives.items() if reaction is not Reaction.WARN)
-        return list(filter(None, map(self._withdrawn, needed)))
+    def standing_faults(self, limits: Iterable[tuple[str, Limit]]) -> list[str]:
+        """What the readings show. Of the limits, only a temperature's maximum means the same for a stopped engine."""
+        permissives, channels = self._rig.cell.permissives, self._channels
+        found = [self._withdrawn(name) for name, reaction in permissives.items() if reaction is not Reaction.WARN]
+        found += [
+            self._beyond(name, limit.channel, [("above", 1, _trace(limit.max))])
+            for name, limit in limits
+            if unit_of(limit.channel) == "K"
+            and limit.channel in channels
+            and limit.max
+            and limit.reaction is not Reaction.WARN
+        ]
+        if self._rig.controller.state is EngineState.STOPPED:
+            found.append(self._plausibility.not_at_rest())
+        return list(filter(None, found))
 
     def _withdrawn(self, name: str) -> str:
         if self._channels[name] != 0:
@@ -94,18 +110,21 @@ class Guard:
         return Watch(f"{self._channels.link_of[name].name} signal", partial(self._stale, name), states, 0.0, reaction)
 
     def _limit_watch(self, name: str, limit: Limit) -> Watch:
-        channels, channel = self._channels, limit.channel
         sides = (("below", -1, limit.min), ("above", 1, limit.max))
         bounds = [(side, sign, _trace(bound)) for side, sign, bound in sides if bound is not None]
 
         def beyond() -> str:
-            value = channels[channel]
-            for side, sign, trace in bounds:
-                if sign * (value - (bound := trace.at(channels["speed_rpm"]))) > 0:
-                    return f"Limit {name}: {channel} is {shown(channel, value)}, {side} {shown(channel, bound)}"
-            return ""
+            asleep = self._rig.now_s - self._rig.controller.started_s < limit.after_start_s
+            return "" if asleep else self._beyond(name, limit.channel, bounds)
 
         return Watch(name, beyond, frozenset(limit.states), limit.delay_s, limit.reaction)
+
+    def _beyond(self, name: str, channel: str, bounds: Iterable[tuple[str, int, Trace]]) -> str:
+        value = self._channels[channel]
+        for side, sign, trace in bounds:
+            if sign * (value - (bound := trace.at(self._channels["speed_rpm"]))) > 0:
+                return f"Limit {name}: {channel} is {shown(channel, value)}, {side} {shown(channel, bound)}"
+        return ""
 
     def _frozen_watch(self, name: str, frozen: Frozen) -> Watch:
         last: float | None = None

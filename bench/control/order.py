@@ -25,6 +25,7 @@ class Needs:
     power_kw: float
     duration_s: float  # roughly, for the disk space
     channels: tuple[str, ...] = ()
+    is_certain: bool = False  # from a reference; otherwise these are the most that it may reach
 
 
 @dataclass(frozen=True)

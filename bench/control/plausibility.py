@@ -1,13 +1,17 @@
 """The guards that every cell has, whatever its file says. The manual's safety page lists their figures."""
 
+from functools import partial
+
 from bench.control.alarms import Watch
 from bench.control.rig import Rig
 from bench.control.setpoint import Mode
 from bench.control.states import ALWAYS, EngineState
+from bench.control.stopping import REST_RPM
 from bench.control.trace import Trace
+from bench.control.wiring import ENGINE_OUTPUTS
 from cycles.omissions import MINIMUM_DEMAND_PCT
 
-STALL = "stall"
+DRIVE_LIMIT_SHARE = 0.98  # of the dynamometer's torque rating
 _LOADED = (EngineState.RUNNING,)
 _IDLING = (EngineState.IDLING,)
 _RECENT_S = 0.6  # a drive may take this long to reach its reference
@@ -18,14 +22,17 @@ class Plausibility:
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._channels, self._controller = rig, rig.channels, rig.controller
+        self._guards = rig.cell.guards
         self._references_rpm = Trace.level(0)
 
     def watches(self) -> list[Watch]:
         return [
+            Watch("drive", self._drive_tripped, ALWAYS),
             Watch("drive", self._drive_lost),
             Watch("shaft", self._speeds_disagree),
             Watch("reverse rotation", self._reversed, ALWAYS),
             Watch("overspeed", self._overspeed, ALWAYS),
+            Watch("not at rest", self.not_at_rest, (EngineState.STOPPED,), 1.0),
             Watch("speed control", self._running_away),
             Watch("speed control", self._speed_error, _LOADED, 2.0),
             Watch("drive", self._drive_at_limit, delay_s=0.5),
@@ -33,15 +40,27 @@ class Plausibility:
             Watch("throttle", self._racing_at_idle, _IDLING, 0.1),
             Watch("throttle", self._fast_idle, _IDLING, 3.0),
             Watch("throttle", self._torque_without_demand, _LOADED, 1.5),
-            Watch("throttle", self._torque_error, _LOADED, 5.0),
-            Watch(STALL, self._no_combustion, _LOADED, 1.2),
-            Watch(STALL, self._idle_lost, _IDLING, 0.5),
+            Watch("throttle", partial(self._torque_error, +1), _LOADED, 2.0),
+            Watch("throttle", partial(self._torque_error, -1), _LOADED, 5.0),  # a turbocharger takes its time
+            Watch("stall", self._no_combustion, _LOADED, 1.2, is_stall=True),
+            Watch("stall", self._idle_lost, _IDLING, 0.5, is_stall=True),
         ]
+
+    def not_at_rest(self) -> str:
+        """For an engine that should be stopped."""
+        channels = self._channels
+        if on := [name for name in ENGINE_OUTPUTS if name in channels and channels.fresh(name) > MINIMUM_DEMAND_PCT]:
+            return f"The engine should be off, and these outputs are on: {', '.join(on)}. Check the I/O"
+        speeds_rpm = [abs(channels[name]) for name in ("speed_rpm", "dyno_speed_rpm") if channels.is_fresh(name)]
+        if (speed_rpm := max(speeds_rpm, default=0)) >= REST_RPM:
+            return f"The engine should be at rest, and the shaft turns at {speed_rpm:.0f} rpm"
+        return ""
+
+    def _drive_tripped(self) -> str:
+        return "The dynamometer's drive tripped. Read the fault on its panel" if self._channels["dyno_fault"] else ""
 
     def _drive_lost(self) -> str:
         channels = self._channels
-        if channels["dyno_fault"]:
-            return "The dynamometer's drive tripped. Read the fault on its panel"
         if not channels["dyno_remote"]:
             return "The dynamometer's drive went to local control. Switch its panel to remote"
         if not channels["dyno_running"] and self._rig.setpoint is not Mode.KEY_ON:
@@ -52,7 +71,9 @@ class Plausibility:
         channels = self._channels
         engine_rpm, dyno_rpm = channels["speed_rpm"], channels["dyno_speed_rpm"]
         # The two are not sampled together, and an unloaded engine gains 4000 rpm a second.
-        allowed_rpm = 120 + 4000 * abs(channels.age_s("speed_rpm") - channels.age_s("dyno_speed_rpm"))
+        allowed_rpm = self._guards.shaft_slip_rpm + 4000 * abs(
+            channels.age_s("speed_rpm") - channels.age_s("dyno_speed_rpm")
+        )
         if abs(engine_rpm - dyno_rpm) > allowed_rpm:
             return (
                 f"The engine turns at {engine_rpm:.0f} rpm and the dynamometer at {dyno_rpm:.0f} rpm. "
@@ -70,7 +91,9 @@ class Plausibility:
 
     def _overspeed(self) -> str:
         speed_rpm = max(self._channels["speed_rpm"], self._channels["dyno_speed_rpm"])
-        limit_rpm = min(1.05 * self._rig.engine.max_speed_rpm, self._rig.cell.dynamometer.max_speed_rpm)
+        limit_rpm = min(
+            self._guards.overspeed_pct / 100 * self._rig.engine.max_speed_rpm, self._rig.cell.dynamometer.max_speed_rpm
+        )
         if speed_rpm > limit_rpm:
             return f"Overspeed: {speed_rpm:.0f} rpm, above {limit_rpm:.0f} rpm. Check the governor and the load"
         return ""
@@ -80,12 +103,16 @@ class Plausibility:
         now_s, speed_rpm = self._rig.now_s, self._channels["speed_rpm"]
         held = self._controller.state is EngineState.RUNNING
         self._references_rpm.extend(now_s, self._controller.dyno_rpm if held else speed_rpm, _RECENT_S)
-        if speed_rpm > self._references_rpm.highest(now_s - _RECENT_S, now_s) + 350:
+        if speed_rpm > self._references_rpm.highest(now_s - _RECENT_S, now_s) + self._guards.runaway_rpm:
             return self._not_held()
         return ""
 
     def _speed_error(self) -> str:
-        return self._not_held() if abs(self._channels["speed_rpm"] - self._controller.dyno_rpm) > 200 else ""
+        return (
+            self._not_held()
+            if abs(self._channels["speed_rpm"] - self._controller.dyno_rpm) > self._guards.speed_error_rpm
+            else ""
+        )
 
     def _not_held(self) -> str:
         speed_rpm, wanted_rpm = self._channels["speed_rpm"], self._controller.dyno_rpm
@@ -93,7 +120,7 @@ class Plausibility:
 
     def _drive_at_limit(self) -> str:
         torque_nm = abs(self._channels["dyno_torque_nm"])
-        if torque_nm >= 0.98 * self._rig.cell.dynamometer.max_torque_nm:
+        if torque_nm >= DRIVE_LIMIT_SHARE * self._rig.cell.dynamometer.max_torque_nm:
             return (
                 f"The dynamometer is at its torque limit, with {torque_nm:.0f} N·m. Check that the engine turns freely"
             )
@@ -102,7 +129,10 @@ class Plausibility:
     def _torques_disagree(self) -> str:
         channels = self._channels
         flange_nm, dyno_nm = channels["torque_nm"], channels["dyno_torque_nm"]
-        if abs(flange_nm - dyno_nm) > 0.25 * self._rig.engine.peak_torque_nm and self._are_current():
+        if (
+            abs(flange_nm - dyno_nm) > self._guards.torque_mismatch_pct / 100 * self._rig.engine.peak_torque_nm
+            and self._are_current()
+        ):
             return (
                 f"The flange reads {flange_nm:.0f} N·m and the drive {dyno_nm:.0f} N·m. "
                 "Check the flange's sign and scaling"
@@ -110,32 +140,34 @@ class Plausibility:
         return ""
 
     def _racing_at_idle(self) -> str:
-        return self._idling_above(1.6)
+        return self._idling_above(self._guards.fastest_idle_pct + 25)
 
     def _fast_idle(self) -> str:
-        return self._idling_above(1.35)
+        return self._idling_above(self._guards.fastest_idle_pct)
 
-    def _idling_above(self, factor: float) -> str:
+    def _idling_above(self, idle_pct: float) -> str:
         speed_rpm = self._channels["speed_rpm"]
-        if speed_rpm > factor * self._rig.engine.idle_rpm:
+        if speed_rpm > idle_pct / 100 * self._rig.engine.idle_rpm:
             return f"The engine races at {speed_rpm:.0f} rpm without demand. The throttle is stuck"
         return ""
 
     def _torque_without_demand(self) -> str:
         channels, engine, torque_nm = self._channels, self._rig.engine, self._controller.crankshaft_nm
-        ungoverned = channels["speed_rpm"] > 1.2 * engine.idle_rpm  # below that, the idle governor may add fuel
+        ungoverned = (
+            channels["speed_rpm"] > 1.15 * self._controller.free_idle_rpm
+        )  # below that, the idle governor may add fuel
         if channels["demand_pct"] <= MINIMUM_DEMAND_PCT and ungoverned and torque_nm > 0.05 * engine.peak_torque_nm:
             return f"The engine gives {torque_nm:.0f} N·m without demand. The throttle is stuck"
         return ""
 
-    def _torque_error(self) -> str:
+    def _torque_error(self, sign: int) -> str:
         """Against what the map says that the engine can give, so a reference beyond it is no fault."""
         controller, throttle, speed_rpm = self._controller, self._controller.throttle, self._channels["speed_rpm"]
         wanted_nm = min(
             max(controller.torque_ref_nm, throttle.motoring.at(speed_rpm)), throttle.full_load.at(speed_rpm)
         )
         torque_nm = self._channels["torque_nm"]
-        if abs(torque_nm - wanted_nm) > 0.25 * self._rig.engine.peak_torque_nm:
+        if sign * (torque_nm - wanted_nm) > self._guards.torque_error_pct / 100 * self._rig.engine.peak_torque_nm:
             return (
                 f"Torque stays at {torque_nm:.0f} N·m for a reference of {wanted_nm:.0f} N·m. "
                 "The throttle is stuck, or the engine does not match its map"
@@ -158,7 +190,9 @@ class Plausibility:
     def _idle_lost(self) -> str:
         speed_rpm = self._channels["speed_rpm"]
         return (
-            f"The engine stalled at idle: {speed_rpm:.0f} rpm" if speed_rpm < 0.85 * self._rig.engine.idle_rpm else ""
+            f"The engine stalled at idle: {speed_rpm:.0f} rpm"
+            if speed_rpm < self._guards.stalled_idle_pct / 100 * self._rig.engine.idle_rpm
+            else ""
         )
 
     def _are_current(self) -> bool:

@@ -1,18 +1,22 @@
 """Everything that would stop a test, found before anything moves."""
 
+import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from bench.config.against_speed import as_curve
 from bench.config.cell import Cell
 from bench.config.limits import REQUIRED, Limit, Tightening, unguarded
 from bench.control.bench import Bench
+from bench.control.channels import Channels, shown
 from bench.control.order import Needs, Order
-from bench.control.states import Reaction
-from bench.control.stopping import REST_RPM
+from bench.control.plausibility import DRIVE_LIMIT_SHARE
+from bench.control.states import EngineState, Reaction
 from bench.control.wiring import CONTROL_INPUTS, EMERGENCY_STOP
 from instruments.driver import LinkError
 from instruments.link import Link
+from instruments.modbus_io import WatchdogState
 
 _BYTES_A_SAMPLE = 4  # once compressed, and on the safe side
 _SPARE_BYTES = 50e6
@@ -68,6 +72,7 @@ def order_problems(cell: Cell, bench: Bench, order: Order, limits: Mapping[str, 
     """From the files and the disk."""
     for needs in order.needs:
         yield from _beyond_the_cell(cell, bench.links, needs)
+        yield from _certain_trips(cell, needs, {**cell.settings.limits, **limits})
     for name, limit in limits.items():
         if limit.channel not in bench.rig.channels:
             yield f"{cell.file.path}: limit {name} needs the channel {limit.channel}. Add it, or correct the limit"
@@ -84,6 +89,23 @@ def order_problems(cell: Cell, bench: Bench, order: Order, limits: Mapping[str, 
         )
 
 
+def _has_expired(channels: Channels, link: Link) -> bool:
+    """Its inputs cannot be read then, and another problem says why it was not cleared."""
+    name = f"{link.name}_watchdog"
+    return name in channels and channels[name] == WatchdogState.EXPIRED
+
+
+def _certain_trips(cell: Cell, needs: Needs, limits: Mapping[str, Limit]) -> Iterator[str]:
+    reached = {"speed_rpm": needs.speed_rpm, "torque_nm": needs.highest_nm} if needs.is_certain else {}
+    for name, limit in limits.items():
+        applies = EngineState.RUNNING in limit.states and limit.reaction is not Reaction.WARN
+        if applies and limit.max and reached.get(limit.channel, -math.inf) > as_curve(limit.max).peak_torque_nm:
+            yield (
+                f"{cell.file.path}: {needs.test} reaches {shown(limit.channel, reached[limit.channel])}, "
+                f"where limit {name} would trip. Correct the limit or the test"
+            )
+
+
 def _beyond_the_cell(cell: Cell, links: Sequence[Link], needs: Needs) -> Iterator[str]:
     rating, place = cell.settings.dynamometer, cell.file.place
     torque_nm = max(needs.highest_nm, -needs.lowest_nm)
@@ -92,10 +114,10 @@ def _beyond_the_cell(cell: Cell, links: Sequence[Link], needs: Needs) -> Iterato
         ("max_torque_nm", torque_nm, "N·m"),
         ("max_power_kw", needs.power_kw, "kW"),
     ):
-        if needed > getattr(rating, key):
+        if needed > getattr(rating, key) * (DRIVE_LIMIT_SHARE if key == "max_torque_nm" else 1):
             yield (
-                f"{place('dynamometer', key)}: {needs.test} reaches {needed:.0f} {unit}, beyond the dynamometer's "
-                f"rating of {getattr(rating, key):g} {unit}. Check the engine's figures, or use a larger dynamometer"
+                f"{place('dynamometer', key)}: {needs.test} reaches {needed:.0f} {unit}, too much for a dynamometer "
+                f"with a rating of {getattr(rating, key):g} {unit}. Check the engine's figures, or use a larger one"
             )
     ranges = {
         "speed_rpm": (0.0, needs.speed_rpm),
@@ -170,14 +192,16 @@ def state_problems(cell: Cell, bench: Bench, order: Order, limits: Mapping[str, 
     ]
     for name in wanted:
         link = channels.link_of.get(name)
-        if link and link.reading and not link.failure and not channels.is_fresh(name):
+        if (
+            link
+            and link.reading
+            and not link.failure
+            and not _has_expired(channels, link)
+            and not channels.is_fresh(name)
+        ):
             yield (
                 f"{cell.file.place('devices', link.name, 'inputs', name)}: it gives no valid value. "
                 "Check the sensor, the scaling and the plausible range"
             )
-    yield from (f"{cell.file.place('permissives')}: {problem}" for problem in bench.guard.withdrawn_permissives())
-    speed_rpm = max(
-        (abs(channels[name]) for name in ("dyno_speed_rpm", "speed_rpm") if channels.is_fresh(name)), default=0
-    )
-    if speed_rpm >= REST_RPM:
-        yield f"{cell.file.path}: the shaft turns at {speed_rpm:.0f} rpm. Wait until it is at rest"
+    standing = bench.guard.standing_faults([*settings.limits.items(), *limits.items()])
+    yield from (f"{cell.file.path}: {fault}" for fault in standing)

@@ -44,6 +44,7 @@ class Rig:
         self.services: list[str] = []  # switched on, besides those of a running engine
         self.activity = Activity("Ready")
         self.waiting_for = ""
+        self.unconfirmed: list[str] = []  # what the last stop could not confirm
         self.against_starting: Callable[[], list[str]] = list
         self.log = log  # takes an event's kind, its text, and details by keyword
 

@@ -14,6 +14,7 @@ REST_RPM = 10.0
 _DEMAND_FALL_PCT_S = 70.0
 _SLOWING_RPM_S = 400.0
 _CONFIRM_S = 3.0
+_BRAKING_S = 8.0  # more than a working drive needs
 _BLIND_S = 10.0  # how long to wait for the shaft while nothing tells its speed
 
 
@@ -46,8 +47,8 @@ def go_to_idle(rig: Rig) -> Steps[str]:
     return ""
 
 
-def stop_in_order(rig: Rig, idle_s: float) -> Steps[list[str]]:
-    """Ramp down, idle until it has done so for that long, key off. Returns what could not be confirmed."""
+def stop_in_order(rig: Rig, idle_s: float) -> Steps[None]:
+    """Ramp down, idle until it has done so for that long, key off."""
     if rig.controller.state in (EngineState.RUNNING, EngineState.IDLING):
         idled_s = rig.now_s - rig.controller.state_since_s if rig.controller.state is EngineState.IDLING else 0.0
         if lacks := (yield from go_to_idle(rig)):
@@ -55,11 +56,14 @@ def stop_in_order(rig: Rig, idle_s: float) -> Steps[list[str]]:
         elif (left_s := idle_s - idled_s) > 0:
             rig.begin("Idling before the stop", left_s)
             yield from rig.pause(left_s)
-    return (yield from stop_at_once(rig))
+    yield from stop_at_once(rig)
 
 
-def stop_at_once(rig: Rig) -> Steps[list[str]]:
-    """Demand and fuel are cut in this very tick. A step that fails does not hold up the next."""
+def stop_at_once(rig: Rig) -> Steps[None]:
+    """Demand and fuel are cut in this very tick. A step that fails does not hold up the next.
+
+    What could not be confirmed is left in `rig.unconfirmed`.
+    """
     channels, began_s = rig.channels, rig.now_s
     if rig.controller.state is not EngineState.STOPPED:
         rig.begin("Stopping the engine")
@@ -83,11 +87,38 @@ def stop_at_once(rig: Rig) -> Steps[list[str]]:
     def blind() -> bool:
         return min(channels.age_s("speed_rpm"), channels.age_s("dyno_speed_rpm")) > _BLIND_S
 
-    yield from rig.wait(lambda: "" if blind() else turning(), rig.cell.stopping.rest_timeout_s, hold_s=0.3)
-    rig.setpoint = Mode.OFF
-
     def unconfirmed() -> list[str]:
         return list(filter(None, (still_on(*ENGINE_OUTPUTS), turning(), still_on("dyno_running"))))
 
+    def coming_to_rest(timeout_s: float) -> Steps[str]:
+        return rig.wait(lambda: "" if blind() else turning(), timeout_s, hold_s=0.3)
+
+    rest_timeout_s = rig.cell.stopping.rest_timeout_s
+    if (yield from coming_to_rest(min(_BRAKING_S, rest_timeout_s))):
+        if fuelled := still_on(*ENGINE_OUTPUTS):  # it may be running by itself, and nobody should wait to hear that
+            rig.unconfirmed = [fuelled, turning()]
+            rig.log("notice", unconfirmed_text(rig.unconfirmed), title="SAFE STATE UNCONFIRMED")
+        yield from coming_to_rest(rest_timeout_s - _BRAKING_S)
+    rig.setpoint = Mode.OFF
     yield from rig.wait(lambda: ", ".join(unconfirmed()), _CONFIRM_S)
-    return unconfirmed()
+    rig.unconfirmed = unconfirmed()
+
+
+def stop_without_torque(rig: Rig) -> Steps[bool]:
+    """For an engine that gives nothing for its demand. Returns whether it was alive, so that the throttle is at fault.
+
+    Held a little below idle speed, a live engine's governor adds fuel.
+    """
+    controller, below_idle_rpm = rig.controller, 0.9 * rig.engine.idle_rpm
+    rig.begin("Looking whether the engine is alive")
+    slowing_s = abs(controller.dyno_rpm - below_idle_rpm) / _SLOWING_RPM_S
+    rig.setpoint = HoldDemand(Trace.ramp(rig.now_s, slowing_s, controller.dyno_rpm, below_idle_rpm), Trace.level(0))
+    yield from rig.pause(slowing_s)
+    least_nm = 0.03 * rig.engine.peak_torque_nm
+    dead = yield from rig.wait(lambda: "" if controller.crankshaft_nm > least_nm else "torque", 2.0, hold_s=0.3)
+    yield from stop_at_once(rig)
+    return not dead
+
+
+def unconfirmed_text(unconfirmed: list[str]) -> str:
+    return f"SAFE STATE UNCONFIRMED: {'; '.join(unconfirmed)}. Press the emergency stop and check the cell"

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 
 from filelock import FileLock, Timeout
 
@@ -67,4 +66,4 @@ class Latch:
         with contextlib.suppress(OSError):
             self._spare.replace(self._path)
         with contextlib.suppress(Refusal):
-            write_json(self._path, {"trips": [asdict(trip) for trip in trips]})
+            write_json(self._path, {"trips": [trip.as_json() for trip in trips]})

@@ -1,7 +1,9 @@
 """What follows a job: its result, its report, and the words of its last notice."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from bench.control.job import Job
 from bench.errors import Refusal
 from bench.evaluation import wording
 from bench.evaluation.as_json import run_json
@@ -28,26 +30,39 @@ def last_notice(run: RunResult, folder: RunFolder) -> tuple[str, str]:
         lines.append(
             f"{cycle.title}: {wording.VERDICTS[cycle.verdict]}{'' if cycle.counts else ', repeated'}.{reasons}"
         )
-    if run.safe_state_confirmed:
-        lines.append("The engine is stopped, and the safe state is confirmed.")
-    else:
+    unconfirmed = () if run.safe_state_confirmed else run.unconfirmed or ("the record has no end",)
+    return _notice(title, lines, unconfirmed, bool(run.trips), folder)
+
+
+def notice_without_result(job: Job, cause: Exception) -> tuple[str, str]:
+    """From what the bench itself knows."""
+    lines = [*([f"{job.reason}."] if job.reason else []), f"The run could not be judged: {cause}."]
+    return _notice(job.outcome, lines, job.rig.unconfirmed, job.outcome is Outcome.TRIPPED, job.folder)
+
+
+def _notice(
+    title: str, lines: list[str], unconfirmed: Sequence[str], tripped: bool, folder: RunFolder
+) -> tuple[str, str]:
+    if unconfirmed:
         title += ", SAFE STATE UNCONFIRMED"
-        lines.append(
-            f"SAFE STATE UNCONFIRMED: {'; '.join(run.unconfirmed) or 'the record has no end'}. Go to the cell."
-        )
-    lines.append("Next: nothing starts until the trip is reset." if run.trips else "Next: nothing more will run.")
-    return title, "\n".join([*lines, f"Run folder: {folder.path.absolute()}"])
+        engine = f"SAFE STATE UNCONFIRMED: {'; '.join(unconfirmed)}. Go to the cell."
+    else:
+        engine = "The engine is stopped, and the safe state is confirmed."
+    comes_next = "Next: nothing starts until the trip is reset." if tripped else "Next: nothing more will run."
+    return title, "\n".join([*lines, engine, comes_next, f"Run folder: {folder.path.absolute()}"])
 
 
-def notice_without_result(folder: RunFolder, outcome: Outcome, reason: str, cause: Exception) -> tuple[str, str]:
-    return outcome, f"{reason}\nThe run could not be judged: {cause}.\nRun folder: {folder.path.absolute()}".strip()
+def refuse_if_unwritten(job: Job) -> None:
+    """Reading a disk that hangs would hang too."""
+    if not job.recorder.is_closed:
+        raise Refusal(f"{job.folder.path}: its disk does not answer, so the record is not complete")
 
 
-def close_run(path: Path) -> tuple[tuple[str, str], str]:
-    """For the worker. Returns the last notice, and a line about the report."""
-    folder = RunFolder(path)
-    run = evaluate_run(folder)
-    try:
-        return last_notice(run, folder), f"Report: {write_report(run, folder)}"
-    except Refusal as refusal:
-        return last_notice(run, folder), str(refusal)
+def notice_of(path: Path) -> tuple[str, str]:
+    """For the worker."""
+    return last_notice(evaluate_run(RunFolder(path)), RunFolder(path))
+
+
+def report_of(path: Path) -> Path:
+    """For the worker."""
+    return write_report(evaluate_run(RunFolder(path)), RunFolder(path))

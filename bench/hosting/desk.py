@@ -4,7 +4,7 @@ import math
 import os
 import threading
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,9 @@ from bench.config.engine import load_engine
 from bench.config.plan import load_plan
 from bench.config.regulation import load_regulation
 from bench.control.job import Job
-from bench.control.states import EngineState, Reaction
+from bench.control.states import Reaction
 from bench.errors import Refusal
-from bench.hosting.closing import close_run, notice_without_result
+from bench.hosting.closing import notice_of, notice_without_result, refuse_if_unwritten, report_of
 from bench.hosting.host import Host
 from bench.procedures.plans import make_order
 from bench.records.run_folder import RunFolder
@@ -52,9 +52,10 @@ class Desk:
                     self._require_control(visitor)
                     return self.host.reset()
             case {"do": "run", "test": str(), "out": str()}:
+                stops_asked = self._bench.stops_asked  # before anything that takes time
                 with self._work_lock:
                     self._require_control(visitor)
-                    return self._run(request)
+                    return self._run(request, stops_asked)
         raise Refusal("The bench does not know this request. Use the same version of dynocell as the bench")
 
     def release_control(self, visitor: Visitor) -> None:
@@ -84,8 +85,8 @@ class Desk:
             "step_s": rig.now_s - activity.start_s,
             "step_left_s": None if activity.end_s is None else max(activity.end_s - rig.now_s, 0.0),
             "waiting_for": rig.waiting_for or None,
-            "trips": [asdict(trip) for trip in trips],
-            "unconfirmed": bench.unconfirmed,
+            "trips": [trip.as_json() for trip in trips],
+            "unconfirmed": rig.unconfirmed,
             "links": {link.name: link.failure for link in bench.links},
             "channels": {
                 name: None if math.isnan(value := channels.fresh(name)) else value for name in channels.link_of
@@ -103,37 +104,42 @@ class Desk:
             raise Refusal("This needs control of the bench. Take control first")
         if self.is_closing:
             raise Refusal("The bench is shutting down. Start it again")
-        if self.is_busy or not self._bench.is_at_rest or self._bench.rig.controller.state is not EngineState.STOPPED:
+        if self.is_busy:
             raise Refusal("The bench is busy with a test. Wait for it, or stop it")
+        if self._bench.is_stopping:
+            raise Refusal("The bench is still confirming a stop. Try again in some seconds")
 
-    def _run(self, request: dict[str, Any]) -> None:
+    def _run(self, request: dict[str, Any], stops_asked: int) -> None:
         self.is_busy, last_job, self.host.job = True, self.host.job, None
         try:
             plan = load_plan(request["test"])
             engine = load_engine(Path(request["engine"]) if request.get("engine") else plan.engine_file())
             regulation = load_regulation(Path(request["regulation"]) if request.get("regulation") else None)
-            job = self.host.begin(
-                make_order(plan, engine, regulation, RunFolder(Path(request["out"])), request.get("operator"))
-            )
+            order = make_order(plan, engine, regulation, RunFolder(Path(request["out"])), request.get("operator"))
+            job = self.host.begin(order, stops_asked)
         except BaseException:
             self.is_busy, self.host.job = False, last_job
             raise
-        if self.is_closing:
-            self._bench.request_stop("Stopped, as the bench was shutting down")
         threading.Thread(target=self._see_through, args=(job,), name="closing").start()
 
     def _see_through(self, job: Job) -> None:
-        """Judging and reporting go to the worker process, since the bench ticks on."""
+        """Judging and reporting go to the worker process, since the bench ticks on. The notice comes first."""
+        worker, notes = self.host.clock.worker, []
         try:
             while not self._bench.is_at_rest and self.host.is_ticking:
                 time.sleep(0.05)
-            job.recorder.close().result()
+            job.recorder.close()
             try:
-                notice, line = self.host.clock.worker.submit(close_run, job.folder.path).result()
+                refuse_if_unwritten(job)
+                notice = worker.submit(notice_of, job.folder.path).result()
             except Exception as error:
-                notice = notice_without_result(job.folder, job.outcome, job.reason, error)
-                line = f"The run could not be judged: {error}. Run: dynocell report {job.folder.path}"
-            for text in (line, *self.host.notifier.send(*notice)):
-                self._bench.post(partial(self._bench.log, "note", text))
+                notice = notice_without_result(job, error)
+            notes += self.host.notifier.send(*notice)
+            refuse_if_unwritten(job)
+            notes.append(f"Report: {worker.submit(report_of, job.folder.path).result()}")
+        except Exception as error:
+            notes.append(f"There is no report: {error}. Afterwards, run: dynocell report {job.folder.path}")
         finally:
+            for text in notes:
+                self._bench.post(partial(self._bench.log, "note", text))
             self.is_busy = False

@@ -62,7 +62,7 @@ def in_control(cell: Cell, bench: Bench) -> Iterator[None]:
                     link.open()
                     link.driver.exchange({})
         raise
-    if bench.is_at_rest and not bench.unconfirmed:  # otherwise the watchdogs get their turn
+    if bench.is_at_rest and not bench.rig.unconfirmed:  # otherwise the watchdogs get their turn
         for link in commanded:
             with contextlib.suppress(LinkError):
                 link.driver.release_control()

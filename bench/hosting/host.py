@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import getpass
+import logging
 import os
 import sqlite3
 import threading
@@ -18,6 +19,7 @@ from bench.control.bench import Bench
 from bench.control.clock import Clock
 from bench.control.job import Job
 from bench.control.order import Order
+from bench.control.stopping import REST_RPM
 from bench.control.wiring import make_links
 from bench.errors import Refusal
 from bench.hosting import devices
@@ -42,7 +44,7 @@ class Host:
         self.job: Job | None = None  # the last one begun
         self.notifier = Notifier(self.bench)
         self._latch = Latch(cell) if clock.real else None  # a rehearsal's cell ends with it
-        self._recovered: list[str] = []
+        self.warnings: list[str] = []  # from connecting, for the next job's log
         self.is_ticking = False
         self._stack = contextlib.ExitStack()
 
@@ -69,8 +71,14 @@ class Host:
         """Returns what is wrong with the cell file and the devices."""
         links = self.bench.links
         problems = [*preflight.cell_problems(self.cell, links), *devices.connect(self.cell, links)]
-        self._recovered = devices.recover(links)
-        self.bench.rig.channels.refresh(0.0)
+        channels = self.bench.rig.channels
+        channels.refresh(0.0)
+        if abs(channels.fresh("dyno_speed_rpm")) < REST_RPM:
+            self.warnings = [
+                f"The watchdog of device {name} had expired, so the bench before this one did not end in order"
+                for name in devices.recover(links)
+            ]
+            channels.refresh(0.0)
         if not (self.clock.real or problems or all(map(devices.is_simulated, links))):
             problems.append(f"{self.cell.file.path}: a real cell cannot run on a rehearsal's clock. Use 'dynocell run'")
         return problems
@@ -95,50 +103,53 @@ class Host:
             raise Refusal(*dict.fromkeys(problems))
         return limits
 
-    def begin(self, order: Order, *found: str) -> Job:
+    def begin(self, order: Order, stops_asked: int, *found: str) -> Job:
         """Pre-flight, and make the run folder. The next tick starts the job."""
-        stops_asked = self.bench.stops_asked if self.is_ticking else 0
         limits, bench = self.check(order, *found), self.bench
         given = {"cell.toml": self.cell.file.text.encode(), **order.files}
         order.folder.create(self._about(order, limits), order.engine, order.regulation, given)
         recorder = self._recorder(order.folder)
         self.job = Job(order, limits, bench.rig, recorder, self.clock.worker)
-        self.notifier.use(order.plan.settings.notice, self.cell.settings.name, self.simulated)
-        bench.start(self.job)
-        if bench.stops_asked != stops_asked:  # when there was no job yet to stop
-            bench.request_stop("Stopped during the pre-flight")
-        for name in self._recovered:
-            text = f"The watchdog of device {name} had expired, so the bench before this one did not end in order"
-            bench.post(partial(bench.log, "warning", text))
-        self._recovered = []
+        self.notifier.use(order.plan.notice, self.cell.settings.name, self.simulated)
+        bench.start(self.job, stops_asked)
+        while self.warnings:
+            bench.post(partial(bench.log, "warning", self.warnings.pop(0)))
         return self.job
 
     def run(self, order: Order) -> None:
         """One job. It raises Refusal only before anything has moved; how the run went is in its folder."""
-        job = self.begin(order, *self.connect())
+        job = self.begin(order, 0, *self.connect())
         try:
             with self.in_control():
                 self.clock.run(self.bench, lambda: self.bench.is_at_rest)
+        except Refusal:  # a device would not hand over control
+            job.recorder.close()
+            job.folder.discard()
+            raise
         finally:
-            job.recorder.close().result()
-            if not job.timing.ticks:  # a device would not hand over control
-                job.folder.discard()
+            job.recorder.close()
 
     @contextlib.contextmanager
     def in_control(self) -> Iterator[None]:
         """Run the clock within it, and at once: the watchdogs are running."""
-        with devices.in_control(self.cell, self.bench):
-            self.is_ticking = True
-            try:
+        try:
+            with devices.in_control(self.cell, self.bench):
+                self.is_ticking = True
                 yield
-            finally:
-                self.is_ticking = False
+        except Exception as error:
+            if not self.is_ticking or isinstance(error, Refusal):
+                raise
+            logging.getLogger(__name__).debug("The tick failed", exc_info=True)
+            self.bench.give_up(error)
+        finally:
+            self.is_ticking = False
 
     def reset(self) -> None:
         """Clear the latched trips and the devices' own faults. It starts nothing."""
         bench = self.bench
-        if not bench.is_at_rest:
-            raise Refusal("The bench is still running or stopping. Reset it once it is at rest")
+        self.await_ticks(2)
+        while bench.is_stopping and self.is_ticking:  # a bench that has just come up may trip on what it finds
+            self.await_ticks(1)
         for link in bench.links:
             try:
                 if link.driver.outputs:
@@ -149,10 +160,11 @@ class Host:
                     preflight.device_problem(self.cell, link, f"{error}. Mend that, and reset again")
                 ) from error
         self.await_ticks(4)  # for fresh readings
-        bench.post(bench.reset)
+        problems: list[str] = []
+        bench.post(lambda: problems.extend(bench.reset()))
         self.await_ticks(2)
-        if bench.trips:
-            raise Refusal(f"The cause is still there: {bench.trips[0].text}")
+        if problems := problems or [trip.text for trip in bench.trips]:
+            raise Refusal(*(f"It cannot be reset yet. {problem}" for problem in problems))
 
     def _recorder(self, folder: RunFolder) -> Recorder:
         table, clock = self.bench.channel_table, self.clock
@@ -190,7 +202,7 @@ class Host:
         if event.kind in ("trip", "reset") and self._latch:
             self.clock.errands.submit(self._latch.save, self.bench.trips)
         elif event.kind == "notice":
-            self.notifier.send_soon("a test failed", event.text)
+            self.notifier.send_soon(event.details.get("title", "a test failed"), event.text)
 
     def _about(self, order: Order, limits: dict[str, Limit]) -> dict[str, Any]:
         settings, operator = self.cell.settings, order.operator

@@ -18,7 +18,7 @@ class Notifier:
 
     def problems(self, plan: Plan) -> Iterator[str]:
         """For pre-flight. An address holds a password, so it is never shown."""
-        notice = plan.settings.notice
+        notice = plan.notice
         if notice.command and not shutil.which(notice.command[0]):
             yield f"{plan.place('notice', 'command')}: there is no program '{notice.command[0]}'. Give its full path"
         for number, address in enumerate(notice.apprise, 1):

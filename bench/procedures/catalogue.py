@@ -81,7 +81,7 @@ class Catalogue:
         speed_rpm, torque_nm = reference.speed_rpm, reference.torque_nm
         extremes = (speed_rpm.max(), torque_nm.min(), torque_nm.max(), np.abs(power_kw(speed_rpm, torque_nm)).max())
         highest_rpm, lowest_nm, highest_nm, highest_kw = map(float, extremes)
-        return Needs(title, highest_rpm, lowest_nm, highest_nm, highest_kw, duration_s, channels)
+        return Needs(title, highest_rpm, lowest_nm, highest_nm, highest_kw, duration_s, channels, is_certain=True)
 
 
 def _own_reference(path: Path, schedule: Schedule | Reference, engine: Engine, regulation: Regulation) -> Reference:

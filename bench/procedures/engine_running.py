@@ -6,7 +6,7 @@ from bench.control.channels import shown
 from bench.control.job import Job
 from bench.control.rig import Rig, Stall, Steps, Unsafe, Void
 from bench.control.setpoint import HoldTorque, Mode
-from bench.control.stopping import REST_RPM, go_to_idle, stop_in_order
+from bench.control.stopping import REST_RPM, go_to_idle, stop_in_order, unconfirmed_text
 from bench.control.trace import Trace
 from cycles.reference import Reference
 
@@ -61,8 +61,9 @@ def start_engine(rig: Rig) -> Steps[None]:
 def stop_engine(rig: Rig, *, timed: bool = False) -> Steps[None]:
     """A timed stop, before a soak, has no cooling idle."""
     with contextlib.suppress(Stall):  # it then has stopped, and its work was done
-        if unconfirmed := (yield from stop_in_order(rig, 0.0 if timed else rig.cell.stopping.cooling_idle_s)):
-            raise Unsafe(f"The engine's stop was not confirmed: {'; '.join(unconfirmed)}")
+        yield from stop_in_order(rig, 0.0 if timed else rig.cell.stopping.cooling_idle_s)
+    if rig.unconfirmed:
+        raise Unsafe(unconfirmed_text(rig.unconfirmed))
 
 
 def idle(rig: Rig, duration_s: float) -> Steps[None]:

@@ -61,6 +61,8 @@ def make_order(
 
 def _tests_of(entry: PlannedTest, plan: Plan, catalogue: Catalogue) -> Iterator[Test]:
     name = entry.test.lower()
+    if entry.warm_up and name == Cycle.WHTC:
+        raise Refusal(f"{plan.place('tests')}: a WHTC starts cold, so a warm-up does not apply. Use precondition")
     if entry.precondition:
         before = Catalogue(catalogue.engine, catalogue.regulation, catalogue.to_be_mapped and name != "map")
         yield before.schedule(plan.path_of(entry.precondition), "precondition", warm=True)

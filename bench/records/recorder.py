@@ -33,6 +33,7 @@ class Recorder:
         self._events: list[Event] = []
         self._phases: list[Phase] = []
         self.failure: str | None = None
+        self.is_closed = False
 
     def add_row(self, row: Row) -> None:
         self._rows.append(row)
@@ -54,9 +55,12 @@ class Recorder:
             self.failure = self.failure or f"the disk is over {_LONGEST_BACKLOG_S:g} s behind"
         return self._executor.submit(self._write, *batch)
 
-    def close(self) -> Future[None]:
+    def close(self) -> None:
+        """Wait until all is written, but not for ever on a disk that hangs."""
         self.flush()
-        return self._executor.submit(self._close)
+        with contextlib.suppress(TimeoutError):
+            self._executor.submit(self._close).result(_LONGEST_BACKLOG_S)
+            self.is_closed = True
 
     def _write(self, rows: list[Row], events: list[Event], phases: list[Phase]) -> None:
         """Samples that find no room are lost. Events and phases are few, and wait for the next try."""

@@ -35,7 +35,10 @@ def limits_in_force(manifest: Mapping[str, Any]) -> Iterator[Block]:
     def row(name: str, limit: Mapping[str, Any]) -> Row:
         bounds = "\n".join(f"{side} {_bound_text(limit[side])}" for side in ("min", "max") if limit[side] is not None)
         reaction = limit["reaction"].replace("_", " ")
-        return Row.of(name, limit["channel"], bounds, f"{limit['delay_s']:g} s", ", ".join(limit["states"]), reaction)
+        asleep = f"\nfrom {limit['after_start_s']:g} s after a start" if limit["after_start_s"] else ""
+        return Row.of(
+            name, limit["channel"], bounds + asleep, f"{limit['delay_s']:g} s", ", ".join(limit["states"]), reaction
+        )
 
     if limits := manifest.get("limits"):
         titles = {"Limit": 28, "Channel": 30, "Bound": 44, "Delay": 14, "Engine states": 37, "Reaction": 24}

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from bench.control.bench import Bench
 from bench.control.clock import Clock, RealTime
+from bench.control.executors import settle
 from bench.control.job import Job
 from bench.simulation.cell import SimulatedCell
 from bench.simulation.faults import Fault, FaultSchedule, FullDisk
@@ -25,10 +26,7 @@ class _AtOnce(Executor):
 
     def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
         future: Future[_Result] = Future()
-        try:
-            future.set_result(fn(*args, **kwargs))
-        except Exception as error:
-            future.set_exception(error)
+        settle(future, partial(fn, *args, **kwargs))
         return future
 
 

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import stat
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ def served(tmp_path_factory):
     (folder / "short.csv").write_text(SHORT)
     (folder / "long.csv").write_text(SHORT.replace("\n2,", "\n300,"))
     (folder / "tight.toml").write_text(
-        'engine = "engine.toml"\n[[tests]]\ntest = "long.csv"\n[limits.overspeed]\nmax = 780'
+        'engine = "engine.toml"\n[[tests]]\ntest = "long.csv"\n[limits.oil_pressure]\nmin = 450'
     )
     with simulator(folder, "--rate", 20), process("serve", "--cell", folder / "cell.toml") as serving:
         wait_for(entries)
@@ -84,11 +85,24 @@ def test_a_test_outlives_its_client_and_anyone_may_stop_it(served):
     assert (result["outcome"], result["reason"].startswith("Stopped by dynocell stop")) == ("stopped", True)
 
 
+def test_a_stop_during_the_pre_flight_holds_for_the_test(served):
+    rows = "".join(f"{second / 100},600,0\n" for second in range(300_000))
+    (served / "huge.csv").write_text(f"time_s,speed_rpm,torque_nm\n{rows}")
+    with dynocell.attach() as starter, dynocell.attach() as other, ThreadPoolExecutor() as pool:
+        starter.take_control()
+        started = pool.submit(starter.run, served / "huge.csv", engine=served / "engine.toml", out=served / "early")
+        wait_for(lambda: other.status()["state"] == "running")
+        other.stop(at_once=True)
+        started.result()
+        assert starter.wait()["outcome"] == "stopped"
+        starter.release_control()
+
+
 def test_a_trip_stays_latched_between_tests_until_it_is_reset(served):
     with dynocell.attach() as bench:
         bench.take_control()
         bench.run(served / "tight.toml", out=served / "tripped")
-        assert bench.wait()["trips"][0]["name"] == "overspeed (plan)"
+        assert bench.wait()["trips"][0]["name"] == "oil_pressure (plan)"
         assert bench.status()["state"] == "tripped"
         with pytest.raises(dynocell.Refusal, match="still tripped"):
             bench.run(served / "short.csv", engine=served / "engine.toml", out=served / "after")

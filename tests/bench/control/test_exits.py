@@ -2,8 +2,6 @@
 
 import pytest
 
-from bench.evaluation.runs import evaluate_run
-from bench.records.run_folder import RunFolder
 from tests.bench.rehearsing import at_second, rehearse
 
 
@@ -45,13 +43,12 @@ def test_a_tick_that_breaks_cuts_the_fuel_while_the_load_is_still_on(tmp_path):
         plants.append(plant)
         raise RuntimeError("broken")
 
-    with pytest.raises(RuntimeError, match="broken"):
-        rehearse(tmp_path, each_tick=at_second(24, crash))
+    result = rehearse(tmp_path, each_tick=at_second(24, crash)).result
     (plant,) = plants
     assert (plant.demand_pct, plant.switches, plant.drive.holds_speed) == (0, 0, True)
-    result = evaluate_run(RunFolder(tmp_path / "run"))
-    assert result.outcome == "interrupted"
-    assert result.schedules[0].recording.speed_rpm.time_s[-1] == pytest.approx(24)
+    assert (result.outcome, result.safe_state_confirmed) == ("tripped", False)
+    assert "RuntimeError('broken')" in result.reason
+    assert result.schedules[0].recording.speed_rpm.time_s[-1] == pytest.approx(24, abs=0.11)
 
 
 @pytest.mark.parametrize("second", [1, 10, 24, 29])

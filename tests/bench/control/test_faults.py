@@ -90,6 +90,7 @@ def test_a_drive_trip_with_a_failed_governor_stays_below_110_per_cent_of_high_id
 @pytest.mark.parametrize(
     ("fault", "schedule", "second"),
     [
+        ("throttle_stuck", TOUR, 1),  # shut, which looks like a stall
         ("throttle_stuck", TOUR, 10),
         ("throttle_stuck", TOUR, 24),
         ("throttle_stuck_open", IDLE, 3),
@@ -151,6 +152,14 @@ def test_braking_neither_flings_the_shaft_up_nor_turns_it_back(tmp_path, faults,
     speed_rpm = run.truth["speed_rpm"][run.truth["time_s"] >= run.struck_s]
     assert speed_rpm.max() < speed_rpm[0] + 150
     assert speed_rpm.min() > -100
+
+
+def test_an_engine_that_runs_on_is_told_of_within_seconds(tmp_path):
+    run = strike(tmp_path, "key_welded", "drive_trip", edits=[("after_run_s = 1", "rest_timeout_s = 30")])
+    (notice,) = [event for event in run.result.events if event.kind == "notice"]
+    assert run.plant.engine.firing
+    assert notice.text.startswith("SAFE STATE UNCONFIRMED: ignition")
+    assert notice.time_s - run.struck_s < 8.1
 
 
 def test_a_frozen_bench_says_so_and_leaves_the_watchdog_expired(tmp_path):

@@ -7,13 +7,14 @@ import pytest
 
 from bench.config.limits import Tightening
 from bench.errors import Refusal
+from instruments.simulator.engine import Traits
 from instruments.simulator.plant import Permissive
 from tests.bench.rehearsing import TOUR, at_second, rehearse
 
 RAMP = "time_s,speed_rpm,torque_nm\n0,900,500\n10,1400,500\n20,1400,500\n"
 
 
-def limit(reaction, more="", channel="speed_rpm", bound="max = 1200"):
+def limit(reaction, more="", channel="dyno_speed_rpm", bound="max = 1200"):
     return f'[limits.ours]\nchannel = "{channel}"\n{bound}\nreaction = "{reaction}"\n{more}'
 
 
@@ -30,7 +31,7 @@ def test_a_warning_is_given_once_and_stops_nothing(tmp_path):
 def test_a_limit_waits_for_its_delay(tmp_path):
     run = rehearse(tmp_path, RAMP, edits=[limit("stop_at_once", "delay_s = 2")])
     assert tripped_at(run) == pytest.approx(6 + 2, abs=0.15)
-    assert "Limit ours: speed_rpm is 1" in run.result.reason
+    assert "Limit ours: dyno_speed_rpm is 1" in run.result.reason
     run.assert_safe()
 
 
@@ -59,6 +60,36 @@ def test_a_sterner_trip_takes_over_and_the_first_stays_the_cause(tmp_path):
     assert not run.truth["firing"][run.truth["time_s"] > low_oil.times[0] + 0.35].any()
 
 
+def test_a_limit_that_is_named_stall_is_still_a_trip(tmp_path):
+    run = rehearse(tmp_path, RAMP, edits=[limit("stop_at_once").replace("ours", "stall")])
+    assert run.result.outcome == "tripped"
+
+
+@pytest.mark.parametrize(("setting", "outcome"), [("", "tripped"), ("after_start_s = 5\n", "completed")])
+def test_oil_pressure_can_be_given_time_to_build(tmp_path, setting, outcome):
+    def build(bench, plant):
+        plant.oil_supply = min(plant.now_s / 12, 1) ** 1.5
+
+    run = rehearse(tmp_path, TOUR, each_tick=build, edits=[("delay_s = 0.05\n", f"delay_s = 0.05\n{setting}")])
+    assert run.result.outcome == outcome
+
+
+@pytest.mark.parametrize(("setting", "outcome"), [("", "tripped"), ("fastest_idle_pct = 165", "completed")])
+def test_a_guards_threshold_can_be_moved(tmp_path, setting, outcome):
+    run = rehearse(tmp_path, TOUR, traits=Traits(cold_idle_offset_rpm=250), edits=[f"[guards]\n{setting}"])
+    assert run.result.outcome == outcome
+
+
+def test_one_lost_reply_does_not_trip_an_engines_limit_on_a_link_that_was_not_critical(tmp_path):
+    def lose_one(bench, plant):
+        plant.extras.answer = lambda *_: vars(plant.extras).pop("answer") and b""
+
+    known = tightened(ours={"channel": "extra_1_v", "max": 9, "reaction": "stop_at_once"})
+    run = rehearse(tmp_path, RAMP, known=known, extra_channels=1, each_tick=at_second(3, lose_one))
+    assert run.result.outcome == "completed"
+    assert np.isnan(run.folder.reader().read(["extra_1_v"], 0, 99)["extra_1_v"]).any()
+
+
 def tightened(**limits):
     def known(simulated):
         engine = simulated.mapped_engine()
@@ -69,9 +100,9 @@ def tightened(**limits):
 
 
 def test_an_engine_file_can_tighten_a_limit(tmp_path):
-    run = rehearse(tmp_path, RAMP, known=tightened(overspeed={"max": 1200}))
-    assert (run.result.trips[0].details["name"], tripped_at(run)) == ("overspeed (engine)", pytest.approx(6, abs=0.15))
-    assert run.result.manifest["limits"]["overspeed"]["max"] == 2270
+    run = rehearse(tmp_path, RAMP, known=tightened(torque={"max": [[1000, 2990], [1300, 0]], "delay_s": 0}))
+    assert (run.result.trips[0].details["name"], tripped_at(run)) == ("torque (engine)", pytest.approx(7, abs=0.2))
+    assert run.result.manifest["limits"]["torque"]["max"] == 2990
 
 
 @pytest.mark.parametrize(
@@ -83,6 +114,9 @@ def test_an_engine_file_can_tighten_a_limit(tmp_path):
         ({"coolant": {"reaction": "warn"}}, "reaction would loosen"),
         ({"coolant": {"states": ["running"]}}, "states would loosen"),
         ({"coolant": {"channel": "fuel_k"}}, "channel would loosen"),
+        ({"oil_pressure": {"after_start_s": 9}}, "after_start_s would loosen"),
+        ({"overspeed": {"max": 1200}}, "reaches 1400 rpm, where limit overspeed .engine. would trip"),
+        ({"coolant": {"max": 98}}, "coolant_k is 2\\d.\\d °C, above -175"),
         ({"colant": {"max": 370}}, "no limit of this name"),
         ({"new": {"channel": "nox_ppm", "max": 1, "reaction": "warn"}}, "needs the channel nox_ppm"),
     ],

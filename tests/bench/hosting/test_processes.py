@@ -88,7 +88,7 @@ def test_a_bench_that_wakes_from_a_freeze_does_not_resume_and_the_trip_outlasts_
         )
         with process("reset", "--cell", tmp_path / "cell.toml", "--json") as resetting:
             assert "frozen" in ended(resetting)[1]["cleared"][0]
-        assert answer(*command, tmp_path / "next", "--preflight") == {"problems": []}
+        assert answer(*command, tmp_path / "next", "--preflight")["problems"] == []
     assert "Post-mortem" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 

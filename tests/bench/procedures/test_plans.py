@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 
+from bench.config.plan import load_plan
 from bench.errors import Refusal
 from bench.hosting.closing import last_notice
 from benchmarks.campaign import SHORT_CYCLE, SHORT_SOAK
@@ -140,6 +141,21 @@ def test_a_permissive_is_checked_before_an_automatic_start(tmp_path):
     run = run_plan(tmp_path, "whtc", "door_opened@soak:1")
     assert (run.result.outcome, starts(run)) == ("tripped", 1)
     assert not run.truth["ignition"][run.truth["time_s"] > run.struck_s].any()
+
+
+def test_a_shaft_that_turns_in_the_soak_trips(tmp_path):
+    run = run_plan(tmp_path, "whtc", each_tick=at_second(2, lambda _, plant: setattr(plant, "speed_rpm", 1500), "Soak"))
+    assert (run.result.trips[0].details["name"], starts(run)) == ("not at rest", 1)
+
+
+def test_a_drive_trip_in_the_soak_is_noticed_at_once(tmp_path):
+    run = run_plan(tmp_path, "whtc", "drive_trip@soak:1")
+    assert run.result.trips[0].time_s == pytest.approx(run.struck_s, abs=0.11)
+
+
+def test_a_notices_program_is_found_from_the_plans_folder(tmp_path):
+    (tmp_path / "plan.toml").write_text(f'{WHTC}[notice]\ncommand = ["./tell", "a/b"]')
+    assert load_plan(str(tmp_path / "plan.toml")).notice.command == [str(tmp_path / "tell"), "a/b"]
 
 
 def test_but_the_door_may_open_and_close_during_a_soak(tmp_path):

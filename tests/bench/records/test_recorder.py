@@ -1,10 +1,32 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+from bench.control.clock import RealTime
+from bench.control.executors import OwnThread
 from bench.records.database import Channel, Reader, Writer
 from bench.records.recorder import Recorder
 from bench.records.samples import Quality
 from instruments.link import Reading
+
+
+def test_a_kill_at_any_tick_would_lose_under_a_quarter_of_a_second_besides_the_write(tmp_path):
+    writer = Writer(tmp_path / "samples.sqlite", [Channel("x", "", "test")], durable=False)
+    with ThreadPoolExecutor(1) as executor:
+        recorder = Recorder(writer, [1], executor, RealTime.block_s, tmp_path / "reserve")
+        for tick in range(100):
+            recorder.add_row((tick / 50, 0.0, [(Reading(tick / 50, [1.0]), Quality.GOOD)]))
+            executor.submit(int).result()
+            assert tick / 50 - Reader(tmp_path / "samples.sqlite").last_s < 0.25
+
+
+def test_a_disk_that_hangs_is_not_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.records.recorder._LONGEST_BACKLOG_S", 0.01)
+    executor, stuck = OwnThread("recorder"), threading.Event()
+    executor.submit(stuck.wait, 60)
+    recorder = Recorder(Writer(tmp_path / "samples.sqlite", [], durable=False), [], executor, 0.2, tmp_path / "reserve")
+    recorder.close()
+    assert not recorder.is_closed
+    stuck.set()
 
 
 def test_a_stuck_disk_holds_up_no_row_is_reported_and_loses_nothing(tmp_path):
@@ -17,5 +39,5 @@ def test_a_stuck_disk_holds_up_no_row_is_reported_and_loses_nothing(tmp_path):
             assert tick > 280 or recorder.failure is None
         assert "30 s behind" in recorder.failure
         stuck.set()
-        recorder.close().result()
+        recorder.close()
     assert Reader(tmp_path / "samples.sqlite").read(["x"], 0, 60)["x"].tolist() == list(range(600))
