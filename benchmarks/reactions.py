@@ -73,7 +73,7 @@ def measure(faults: tuple[str, ...], stop: signal.Signals | None) -> dict[str, f
             sys.exit("The engine was not at full load when the fault struck.")
         figures = {
             "demand at zero, s": after_s[(after_s > 0) & (demand_pct == 0)][0],
-            "combustion over, s": after_s[(after_s > 0) & (torque_nm < 0)][0],
+            "flange torque below zero, s": after_s[(after_s > 0) & (torque_nm < 0)][0],
             "highest speed, % of high idle": 100 * speed_rpm.max() / _HIGH_IDLE_RPM,
         }
         if stop:
