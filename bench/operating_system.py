@@ -1,6 +1,7 @@
 """What differs between POSIX and Windows. The Windows paths are untested."""
 
 import atexit
+import getpass
 import os
 import signal
 from collections.abc import Callable
@@ -16,6 +17,13 @@ def on_stop_signals(stop: Callable[[str], None]) -> None:
         if number.name != "SIGHUP" or signal.getsignal(number) is not signal.SIG_IGN:  # nohup means: carry on
             signal.signal(number, lambda received, _: stop(signal.Signals(received).name))
         atexit.register(signal.signal, number, signal.SIG_IGN)  # or a late one would replace the exit code
+
+
+def login_name() -> str | None:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):  # which one depends on the platform and the version of Python
+        return None
 
 
 def private_folder(path: Path) -> Path:

@@ -38,10 +38,11 @@ class Validation:
     def verdict(self) -> Verdict:
         return self.verdict_with(self.comparison)
 
-    def verdict_with(self, comparison: Comparison) -> Verdict:
+    def verdict_with(self, comparison: Comparison, *more: Criterion) -> Verdict:
+        """`more` are further criteria that decide, such as those of the procedure."""
         if self.stall:
             return Verdict.VOID
-        return Verdict.INCOMPLETE if self.shortcomings else verdict_of((self.work_ratio, *comparison.criteria))
+        return Verdict.INCOMPLETE if self.shortcomings else verdict_of((self.work_ratio, *comparison.criteria, *more))
 
 
 def validate(

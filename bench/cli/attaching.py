@@ -1,7 +1,5 @@
 """The commands that attach to a running bench."""
 
-import contextlib
-import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +7,7 @@ import typer
 
 from bench.cli.outcomes import Answer, Exit, tell
 from bench.errors import Refusal
+from bench.operating_system import login_name
 
 if TYPE_CHECKING:
     from bench.hosting.client import AttachedBench
@@ -61,9 +60,7 @@ def reset(cell: WhichCell = None, pid: WhichProcess = None) -> Answer:
 def _attached(command: str, cell: Path | None, pid: int | None) -> "AttachedBench":
     from bench.hosting.client import attach
 
-    name = f"dynocell {command}"
-    with contextlib.suppress(OSError, KeyError, ImportError):
-        name += f" ({getpass.getuser()})"
+    name = f"dynocell {command}" + (f" ({user})" if (user := login_name()) else "")
     return attach(cell, pid=pid, name=name)
 
 

@@ -36,7 +36,7 @@ class Guard:
         guarded += permissives
         guarded += [(limit.channel, frozenset(limit.states), limit.reaction) for _, limit in limits]
         self._needed_to_start = [name for name, _, reaction in guarded if reaction is not Reaction.WARN]
-        for name in self._needed_to_start:
+        for name in (*self._needed_to_start, *cell.permissives):
             self._channels.link_of[name].critical = True  # backing off would trip it
         # Of alarms in one tick, the earliest here is named as the cause: the others may follow from it.
         self._watches = [

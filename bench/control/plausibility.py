@@ -51,8 +51,7 @@ class Plausibility:
         channels = self._channels
         if on := [name for name in ENGINE_OUTPUTS if name in channels and channels.fresh(name) > MINIMUM_DEMAND_PCT]:
             return f"The engine should be off, and these outputs are on: {', '.join(on)}. Check the I/O"
-        speeds_rpm = [abs(channels[name]) for name in ("speed_rpm", "dyno_speed_rpm") if channels.is_fresh(name)]
-        if (speed_rpm := max(speeds_rpm, default=0)) >= REST_RPM:
+        if (speed_rpm := self._rig.shaft_rpm or 0.0) >= REST_RPM:
             return f"The engine should be at rest, and the shaft turns at {speed_rpm:.0f} rpm"
         return ""
 

@@ -1,7 +1,5 @@
 """The ways to stop. In each, demand comes off before load, and every step is confirmed by reading back."""
 
-import math
-
 from bench.control.channels import shown
 from bench.control.rig import Rig, Steps
 from bench.control.setpoint import HoldDemand, Mode
@@ -79,10 +77,9 @@ def stop_at_once(rig: Rig) -> Steps[None]:
         )
 
     def turning() -> str:
-        speeds = [abs(s) for s in map(channels.fresh, ("speed_rpm", "dyno_speed_rpm")) if not math.isnan(s)]
-        if not speeds:
+        if (speed_rpm := rig.shaft_rpm) is None:
             return "the shaft's speed is unknown"
-        return "" if max(speeds) < REST_RPM else f"the shaft still turns at {max(speeds):.0f} rpm"
+        return "" if speed_rpm < REST_RPM else f"the shaft still turns at {speed_rpm:.0f} rpm"
 
     def blind() -> bool:
         return min(channels.age_s("speed_rpm"), channels.age_s("dyno_speed_rpm")) > _BLIND_S

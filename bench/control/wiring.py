@@ -1,7 +1,6 @@
 """From the cell file to links, with the checks that span devices."""
 
 from bench.config.cell import Cell
-from bench.control.states import Reaction
 from bench.errors import Refusal
 from instruments.devices import make_driver
 from instruments.link import Link
@@ -14,16 +13,12 @@ EMERGENCY_STOP = "emergency_stop_released"
 
 
 def make_links(cell: Cell) -> list[Link]:
-    """Nothing is connected yet."""
+    """Nothing is connected yet. The guard makes the links of its channels critical too."""
     settings, links = cell.settings, []
-    guarded = [limit.channel for limit in settings.limits.values() if limit.reaction is not Reaction.WARN]
     for name, device in settings.devices.items():
         driver = make_driver(name, device)
-        critical = bool(driver.outputs) or any(
-            channel in driver.channels for channel in (*CONTROL_INPUTS, *guarded, *settings.permissives)
-        )
         period_s = max(device.period_s or 0.0, settings.tick_s)
-        links.append(Link(name, driver, period_s, device.stale_s, critical=critical))
+        links.append(Link(name, driver, period_s, device.stale_s, critical=bool(driver.outputs)))
     if problems := _clashes(cell, links) + _omissions(cell, links):
         raise Refusal(*problems)
     return links

@@ -44,10 +44,9 @@ class CycleResult:
 
     def verdict_with(self, comparison: Comparison) -> Verdict:
         """The verdict if that comparison decided: the one without the shift, or without omissions."""
-        verdict = Verdict.VOID if self.void_reason is not None else self.validation.verdict_with(comparison)
-        if verdict is Verdict.VOID or self.validation.shortcomings:
-            return verdict
-        return verdict_of((self.validation.work_ratio, *comparison.criteria, *self.procedure))
+        if self.void_reason is not None:
+            return Verdict.VOID
+        return self.validation.verdict_with(comparison, *self.procedure)
 
     @property
     def warnings(self) -> tuple[str, ...]:

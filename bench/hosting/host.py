@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import contextlib
-import getpass
 import logging
 import os
 import sqlite3
@@ -25,6 +24,7 @@ from bench.errors import Refusal
 from bench.hosting import devices
 from bench.hosting.claim import Latch, claimed
 from bench.hosting.notices import Notifier
+from bench.operating_system import login_name
 from bench.records.database import Event, Writer
 from bench.records.recorder import Recorder
 from bench.records.run_folder import RunFolder
@@ -120,14 +120,11 @@ class Host:
         """One job. It raises Refusal only before anything has moved; how the run went is in its folder."""
         job = self.begin(order, 0, *self.connect())
         try:
-            with self.in_control():
+            with contextlib.closing(job.recorder), self.in_control():
                 self.clock.run(self.bench, lambda: self.bench.is_at_rest)
         except Refusal:  # a device would not hand over control
-            job.recorder.close()
             job.folder.discard()
             raise
-        finally:
-            job.recorder.close()
 
     @contextlib.contextmanager
     def in_control(self) -> Iterator[None]:
@@ -205,14 +202,11 @@ class Host:
             self.notifier.send_soon(event.details.get("title", "a test failed"), event.text)
 
     def _about(self, order: Order, limits: dict[str, Limit]) -> dict[str, Any]:
-        settings, operator = self.cell.settings, order.operator
-        if operator is None:
-            with contextlib.suppress(OSError, KeyError, ImportError):
-                operator = getpass.getuser()
+        settings = self.cell.settings
         return {
             "test": order.title,
             "simulated": self.simulated,
-            "operator": operator,
+            "operator": login_name() if order.operator is None else order.operator,
             "cell": settings.name,
             "laboratory": settings.laboratory.model_dump(),
             "tick_hz": settings.tick_hz,
