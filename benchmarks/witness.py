@@ -8,6 +8,7 @@ from cycles.arrays import Floats
 from instruments.simulator.plant import Plant, Switch
 
 _COLUMNS = ("time_s", "speed_rpm", "torque_nm", "demand_pct", "firing", "loaded", "starter")
+_STARTER = Switch.STARTER.value
 
 
 class Witness:
@@ -19,7 +20,7 @@ class Witness:
     def _note(self) -> None:
         plant = self._plant
         loaded = plant.drive.holds_speed and not plant.shaft_broken
-        starter = plant.coupler.outputs[1] & Switch.STARTER.value
+        starter = plant.coupler.outputs[1] & _STARTER
         self._rows.append(
             (plant.now_s, plant.speed_rpm, plant.flange_nm, plant.demand_pct, plant.engine.firing, loaded, starter)
         )

@@ -51,6 +51,7 @@ class Status(NamedTuple):
     function: str  # the code of the command that started it, such as SMGA
 
 
+@lru_cache(maxsize=16)  # most replies are the same as at the last poll
 def parse_reply(request: str, received: str) -> Reply:
     """`received` is all that came before the ETX."""
     _, start, frame = received.rpartition(STX)  # every STX starts a new frame

@@ -29,11 +29,12 @@ class Drive(Driver):
     def __init__(self, settings: DriveSettings) -> None:
         self.wire = ModbusWire(settings)
         self._settings, self._words = settings, settings.words
-        self._references = [settings.register(key) for key in REFERENCES]
-        self.spans = {name: each.span for name, each in zip(self.outputs[1:], self._references, strict=True)}
+        references = [settings.register(key) for key in REFERENCES]
+        self.spans = {name: each.span for name, each in zip(self.outputs[1:], references, strict=True)}
         self._write_blocks = _write_blocks(settings)
-        self._reference_blocks = [
-            next(i for i, block in enumerate(self._write_blocks) if each.address in block) for each in self._references
+        self._reference_encoders = [
+            next((each.encoder(block.start), i) for i, block in enumerate(self._write_blocks) if each.address in block)
+            for each in references
         ]
         self._status_word = Register(address=settings.status_address, area=settings.status_area, type="uint16")
         actuals = dict(zip(self.channels, map(settings.register, ACTUALS), strict=False))
@@ -130,8 +131,8 @@ class Drive(Driver):
             self._beats += 1
             single[beat.address] = single.get(beat.address, 0) | beat.value(self._beats) << (beat.bit or 0)
         words = [[single.get(address, 0) for address in block] for block in blocks]
-        for register, i, reference in zip(self._references, self._reference_blocks, references, strict=True):
-            register.encode(reference, words[i], blocks[i].start)
+        for (encode, i), reference in zip(self._reference_encoders, references, strict=True):
+            encode(reference, words[i])
         return [(block.start, each) for block, each in zip(blocks, words, strict=True)]
 
     def _write_control(self, word: int) -> None:

@@ -48,9 +48,17 @@ class InputSettings(Settings):
         return self
 
     def scaled(self, raw: float) -> float:
-        value = along(self.table, raw) if self.table else raw * self.scale + self.offset
-        low, high = self.plausible or (-1e30, 1e30)
-        return value if low <= value <= high else math.nan
+        return self.scaler()(raw)
+
+    def scaler(self) -> Callable[[float], float]:
+        """`scaled`, for use at every tick: a model's attributes are slow to read."""
+        table, scale, offset, (low, high) = self.table, self.scale, self.offset, self.plausible or (-1e30, 1e30)
+
+        def scaled(raw: float) -> float:
+            value = along(table, raw) if table else raw * scale + offset
+            return value if low <= value <= high else math.nan
+
+        return scaled
 
     def unscaled(self, value: float) -> float:
         """The raw value of an output. NaN if it is beyond the table or not plausible."""

@@ -6,7 +6,6 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from instruments.driver import Driver, LinkError
@@ -24,8 +23,7 @@ class Sample(NamedTuple):
 NEVER_HEARD = Sample(math.nan, math.nan, is_overdue=True)
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     time_s: float  # when it was asked for, so that its age is never understated
     values: list[float]
     samples: Sequence[Sample] | None = None  # where each channel has an age of its own
@@ -107,7 +105,8 @@ class Link:
 
     def poll(self, now_s: float) -> None:
         """One exchange. After any failure the connection is closed, so no late reply can be mistaken."""
-        self.hurry.clear()
+        if self.hurry.is_set():  # clearing takes a lock
+            self.hurry.clear()
         errand, future = self._errands.popleft() if self._errands else (None, None)
         try:
             if not self._is_open:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from instruments.driver import Driver, Span
@@ -33,7 +33,8 @@ class ModbusIo(Driver):
 
     def __init__(self, name: str, settings: ModbusIoSettings) -> None:
         self.wire = ModbusWire(settings)
-        self._settings, self._written = settings, settings.written
+        self._settings, written = settings, settings.written
+        self._held_values = {name: _held_value_of(register) for name, register in written.items()}
         self._pedal = Pedal(settings.pedal) if settings.pedal else None
         self._inputs, self._outputs = settings.input_image(), settings.output_image()
         self._beating = settings.output_image(with_heartbeat=True)
@@ -44,9 +45,8 @@ class ModbusIo(Driver):
             self.watchdog_s = self.watchdog.time_s
         demand = [DEMAND] if self._pedal else []
         self.outputs = (*settings.outputs, *demand)
-        self._held_names = (*self._written, *demand)
-        self.channels = (*settings.inputs, *self._held_names, *([f"{name}_watchdog"] if self.watchdog else []))
-        registers = settings.inputs | self._written
+        self.channels = (*settings.inputs, *written, *demand, *([f"{name}_watchdog"] if self.watchdog else []))
+        registers = settings.inputs | written
         self.units = {channel: register.unit for channel, register in registers.items() if register.unit}
         self.spans = {channel: each.span for channel, each in registers.items()} | dict.fromkeys(demand, Span(0, 100))
         self._beats = 0
@@ -202,7 +202,7 @@ class ModbusIo(Driver):
 
     def _decoded(self, words: Words) -> _Outputs:
         raws = self._outputs.raw(words)
-        values = {name: _held_value(register, raws[name]) for name, register in self._written.items()}
+        values = {name: held_value(raws[name]) for name, held_value in self._held_values.items()}
         if self._pedal:
             values[DEMAND] = self._pedal.demand_pct(raws)
         return _Outputs(raws, values, {name for name in self.outputs if not values[name] < OFF_BELOW})
@@ -214,13 +214,19 @@ class ModbusIo(Driver):
         return [by_area[area] for area, _ in self._beating.blocks] + [23] * settings.writes_while_reading
 
 
-def _held_value(register: Register, raw: float) -> float:
+def _held_value_of(register: Register) -> Callable[[float], float]:
+    """From an output's raw value to what it holds."""
+    scaled, invert = register.scaler(), register.invert
     if register.is_switch:
-        return float(raw != register.invert)
-    if not math.isnan(value := register.scaled(raw)):
-        return value
-    for end in (register.span.low, register.span.high):  # rounding may have taken it just beyond its range
-        with contextlib.suppress(ValueError):
-            if raw == register.as_held(end):
-                return end
-    return 0.0 if raw == 0 else math.nan  # a watchdog's zero may lie below its range
+        return lambda raw: float(raw != invert)
+
+    def held_value(raw: float) -> float:
+        if not math.isnan(value := scaled(raw)):
+            return value
+        for end in (register.span.low, register.span.high):  # rounding may have taken it just beyond its range
+            with contextlib.suppress(ValueError):
+                if raw == register.as_held(end):
+                    return end
+        return 0.0 if raw == 0 else math.nan  # a watchdog's zero may lie below its range
+
+    return held_value

@@ -28,12 +28,15 @@ class RegisterImage:
         for name, register in registers.items():
             i = next(i for i, block in enumerate(self.blocks) if block.holds(register))
             self._places.append((name, register, i, self.blocks[i].addresses.start))
+        self._decoders = [(register.decoder(start), i) for _, register, i, start in self._places]
+        self._raw_decoders = [(name, register.raw_decoder(start), i) for name, register, i, start in self._places]
+        self._encoders = [(name, register.encoder(start), i) for name, register, i, start in self._places]
 
     def decode(self, words: Words) -> list[float]:
-        return [register.decode(words[i], start) for _, register, i, start in self._places]
+        return [decode(words[i]) for decode, i in self._decoders]
 
     def raw(self, words: Words) -> dict[str, float]:
-        return {name: register.raw(words[i], start) for name, register, i, start in self._places}
+        return {name: decode(words[i]) for name, decode, i in self._raw_decoders}
 
     def hints(self, words: Words) -> dict[str, str]:
         hints = ((name, word_order_hint(register, words[i], start)) for name, register, i, start in self._places)
@@ -42,6 +45,6 @@ class RegisterImage:
     def encode(self, values: Mapping[str, float]) -> list[list[int]]:
         """What is not named is 0, or off."""
         words = [[0] * len(block.addresses) for block in self.blocks]
-        for name, register, i, start in self._places:
-            register.encode(values.get(name, 0.0), words[i], start)
+        for name, encode, i in self._encoders:
+            encode(values.get(name, 0.0), words[i])
         return words

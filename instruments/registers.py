@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +12,8 @@ from instruments.driver import InputSettings, Span
 
 Area = Literal["holding", "input", "coil", "discrete"]
 WordOrder = Literal["high_first", "low_first"]
+Decoder = Callable[[Sequence[int]], float]  # from a block of words
+Encoder = Callable[[float, list[int]], None]  # into one
 BIT_AREAS = ("coil", "discrete")
 LONGEST_BLOCK = 120  # words; function 23 writes at most 121
 _AREA_BY_DIGIT = {1: "discrete", 3: "input", 4: "holding"}
@@ -123,24 +125,35 @@ class Register(InputSettings):
 
     def decode(self, words: Sequence[int], first_address: int) -> float:
         """Its value, from a block of words that starts at that address. A coil is a word of 0 or 1."""
-        raw = self.raw(words, first_address)
-        if self.is_switch:
-            return float(raw != self.invert)
-        return math.nan if self.missing is not None and self.is_missing(raw) else self.scaled(raw)
+        return self.decoder(first_address)(words)
 
     def raw(self, words: Sequence[int], first_address: int) -> float:
+        return self.raw_decoder(first_address)(words)
+
+    def decoder(self, first_address: int) -> Decoder:
+        """`decode`, with all choices made beforehand: there may be hundreds of registers at each tick."""
+        raw_of, scaled, invert = self.raw_decoder(first_address), self.scaler(), self.invert
+        if self.is_switch:
+            return lambda words: float(raw_of(words) != invert)
+        if self.missing is None:
+            return lambda words: scaled(raw_of(words))
+        return lambda words: math.nan if self.is_missing(raw := raw_of(words)) else scaled(raw)
+
+    def raw_decoder(self, first_address: int) -> Decoder:
         code, count, _, highest = _TYPES[self.type]
-        index = self.address - first_address
-        if count == 1 and not (self.swap_bytes or self.bits):  # most are, and there may be hundreds at each tick
-            word = words[index]
-            if self.bit is not None:
-                return float(word >> self.bit & 1)
-            return word - 0x10000 if word > highest else word
-        own = words[index : index + count]
-        data = struct.pack(self._layout, *(own if self.word_order == "high_first" else own[::-1]))
+        index, bit = self.address - first_address, self.bit
+        if self._is_plain_word:
+            if bit is not None:
+                return lambda words: float(words[index] >> bit & 1)
+            return lambda words: word - 0x10000 if (word := words[index]) > highest else word
+        pack, order = struct.Struct(self._layout).pack, 1 if self.word_order == "high_first" else -1
         if field := self._field:
-            return float(int.from_bytes(data) >> field.start & (1 << len(field)) - 1)
-        return float(struct.unpack(code, data)[0])
+            mask = (1 << len(field)) - 1
+            return lambda words: float(
+                int.from_bytes(pack(*words[index : index + count][::order])) >> field.start & mask
+            )
+        unpack = struct.Struct(code).unpack
+        return lambda words: float(unpack(pack(*words[index : index + count][::order]))[0])
 
     def is_missing(self, raw: float) -> bool:
         """Manuals write a signed register's mark either way: 0x8000 or -32768."""
@@ -153,24 +166,41 @@ class Register(InputSettings):
 
     def encode(self, value: float, words: list[int], first_address: int) -> None:
         """Put the value into a block of words that began as zeros. One that does not fit is refused."""
+        self.encoder(first_address)(value, words)
+
+    def encoder(self, first_address: int) -> Encoder:
+        """`encode`, with all choices made beforehand."""
         code, count, _, _ = _TYPES[self.type]
-        raw = self.raw_for(value)
-        if count == 1 and not (self.swap_bytes or self.bits):  # as in `raw`
-            index = self.address - first_address
-            words[index] = int(raw) & 0xFFFF if self.bit is None else words[index] | int(raw) << self.bit
-            return
-        field = self._field
-        data = (int(raw) << field.start).to_bytes(2 * count) if field else struct.pack(code, raw)
-        for index, word in enumerate(self._words(data), self.address - first_address):
-            words[index] = word | words[index] if field else word
+        first, bit, field = self.address - first_address, self.bit, self._field
+        raw_for = self._raw_finder()
+
+        def into_plain_word(value: float, words: list[int]) -> None:
+            raw = int(raw_for(value))
+            words[first] = raw & 0xFFFF if bit is None else words[first] | raw << bit
+
+        def into_words(value: float, words: list[int]) -> None:
+            raw = raw_for(value)
+            data = (int(raw) << field.start).to_bytes(2 * count) if field else struct.pack(code, raw)
+            for index, word in enumerate(self._words(data), first):
+                words[index] = word | words[index] if field else word
+
+        return into_plain_word if self._is_plain_word else into_words
 
     def raw_for(self, value: float) -> float:
+        return self._raw_finder()(value)
+
+    def _raw_finder(self) -> Callable[[float], float]:
+        invert, is_float, unscaled, (lowest, highest) = self.invert, self.is_float, self.unscaled, self._raw_range
         if self.is_switch:
-            return int((value >= 0.5) != self.invert)
-        raw, (lowest, highest) = self.unscaled(value), self._raw_range
-        if math.isfinite(raw) and lowest <= (raw := raw if self.is_float else round(raw)) <= highest:
-            return raw
-        raise ValueError(f"{value:g} does not fit the {self.type} register at address {self.address}")
+            return lambda value: int((value >= 0.5) != invert)
+
+        def raw_for(value: float) -> float:
+            raw = unscaled(value)
+            if math.isfinite(raw) and lowest <= (raw := raw if is_float else round(raw)) <= highest:
+                return raw
+            raise ValueError(f"{value:g} does not fit the {self.type} register at address {self.address}")
+
+        return raw_for
 
     def as_held(self, value: float) -> float:
         """What an output reads back, once that value has been rounded to fit."""
@@ -183,6 +213,10 @@ class Register(InputSettings):
             raise ValueError(f'{name} is in area {self.area}, which cannot be written. Use "holding" or "coil"')
         if self.table and not is_one_way([value for _, value in self.table]):
             raise ValueError(f"the table of {name} must rise or fall throughout, to be used backwards. Correct it")
+
+    @property
+    def _is_plain_word(self) -> bool:
+        return _TYPES[self.type][1] == 1 and not (self.swap_bytes or self.bits)
 
     @property
     def _field(self) -> range | None:

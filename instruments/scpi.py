@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 
 from instruments.driver import Driver, LinkError
-from instruments.scpi_settings import ScpiInput, ScpiSettings
+from instruments.scpi_settings import ScpiSettings
 from instruments.visa import VisaWire
 
 __all__ = ["Scpi", "ScpiSettings"]
@@ -26,9 +26,10 @@ class Scpi(Driver):
         ends = _TERMINATIONS[settings.write_termination], _TERMINATIONS[settings.read_termination]
         self.wire = VisaWire(settings, termination=ends[0], reply_end=ends[1])
         self._settings, self._reading = settings, _READINGS[settings.reading_format]
-        self._inputs = settings.scanned | settings.inputs
-        self.channels = tuple(self._inputs)
-        self.units = {name: wanted.unit for name, wanted in self._inputs.items() if wanted.unit}
+        inputs = settings.scanned | settings.inputs
+        self.channels = tuple(inputs)
+        self.units = {name: wanted.unit for name, wanted in inputs.items() if wanted.unit}
+        self._scalers = [(name, wanted.scaler()) for name, wanted in inputs.items()]
         self._numbers = {name: str(wanted.channel) for name, wanted in settings.scanned.items()}
         self._queries: dict[str, dict[str, int]] = {}  # each with its channels' fields
         for name, wanted in settings.inputs.items():
@@ -63,8 +64,11 @@ class Scpi(Driver):
         raw = self._read_scan()
         for query, places in self._queries.items():
             raw |= self._read_fields(query, places)
-        self._raw = raw
-        return [self._value(wanted, raw[name]) for name, wanted in self._inputs.items()]
+        self._raw, overload, invalid = raw, self._settings.overload, self._settings.invalid
+        return [
+            scaled(value) if -overload < (value := raw[name]) < overload and value not in invalid else math.nan
+            for name, scaled in self._scalers
+        ]
 
     def raw(self) -> Mapping[str, float]:
         return self._raw
@@ -94,8 +98,4 @@ class Scpi(Driver):
         reply, separator = self.wire.query(query), self._settings.separator
         if reply and reply == self._identity:  # it is one reply behind, and a serial number could pass for a reading
             raise LinkError(f"it answered {query} with its identity")
-        return reply.split() if separator == " " else [field.strip() for field in reply.split(separator)]
-
-    def _value(self, wanted: ScpiInput, raw: float) -> float:
-        sound = abs(raw) < self._settings.overload and raw not in self._settings.invalid
-        return wanted.scaled(raw) if sound else math.nan
+        return reply.split() if separator == " " else list(map(str.strip, reply.split(separator)))

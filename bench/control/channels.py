@@ -115,9 +115,11 @@ class Channels:
                 if value == value:  # not NaN
                     self._values[name], self._taken_s[name] = value, taken_s
             return
+        values, times_s, taken_s = self._values, self._taken_s, reading.time_s
         for name, value in zip(link.driver.channels, reading.values, strict=True):
             if value == value:
-                self._values[name], self._taken_s[name] = value, reading.time_s
+                values[name] = value
+                times_s[name] = taken_s
 
     def _calculate(self, calculation: Calculation, readings: list[tuple[Reading | None, Quality]]) -> None:
         good = zip(self.links, readings, strict=True)

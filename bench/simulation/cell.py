@@ -18,12 +18,13 @@ from bench.records.text import read_text
 from bench.simulation.fuels import gas_supply
 from cycles.engine_map import KW_PER_RPM_NM, TorqueCurve
 from instruments.simulator.analysers import REDUCTION_FACTOR
-from instruments.simulator.engine import OWN_FULL_LOAD, OWN_IDLE_RPM, EngineBuild, Points, Traits
+from instruments.simulator.engine import OWN_FULL_LOAD, OWN_IDLE_RPM, EngineBuild, Traits
 from instruments.simulator.equipment import Sampling
 from instruments.simulator.faults import faults_of
 from instruments.simulator.filters import Weighing, weigh
 from instruments.simulator.plant import SPEED_RPM_PER_COUNT, Plant
 from instruments.simulator.server import Port
+from instruments.simulator.stepping import Points
 
 _WRITTEN = ("cell.toml", "engine.toml", "full_load.csv", "motoring.csv")
 HASHES = ".simulated"

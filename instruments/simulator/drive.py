@@ -1,10 +1,10 @@
 """An AC dynamometer's drive: the state machine of the ABB Drives profile, and its control loops."""
 
 import math
-from enum import Enum
+from enum import IntEnum
 
-from instruments.simulator.engine import settle
 from instruments.simulator.modbus import ILLEGAL_ADDRESS, ModbusDevice, ModbusRefusal, signed, word
+from instruments.simulator.stepping import settle, within
 
 _LOAD_RECOVERY_S = 0.4  # the speed loop's integral time
 _TORQUE_LAG_S = 0.01
@@ -13,7 +13,7 @@ _COMMUNICATION_LOSS = 0x6681
 _WATCHDOG_ACTION, _WATCHDOG_TIME = 5813, 5815
 
 
-class State(Enum):
+class State(IntEnum):
     """Each with its status word."""
 
     INHIBITED = 0x1270
@@ -24,6 +24,9 @@ class State(Enum):
     RAMP_STOP = 0x1235
     EMERGENCY_STOP = 0x1215
     FAULT = 0x1238
+
+
+_OPERATING, _STOPPING = State.OPERATING, (State.RAMP_STOP, State.EMERGENCY_STOP)  # an enum is slow to look into
 
 
 class Drive(ModbusDevice):
@@ -61,7 +64,7 @@ class Drive(ModbusDevice):
 
     @property
     def holds_speed(self) -> bool:
-        return self.state is State.OPERATING and not self._words[0] & 1 << 11
+        return self.state is _OPERATING and not self._words[0] & 1 << 11
 
     def trip(self, code: int) -> None:
         if self.state is not State.FAULT:
@@ -78,7 +81,7 @@ class Drive(ModbusDevice):
             return self._words[address]
         if address == 3:
             coasting = self._words[0] & 0x402 == 0x400
-            return self.state.value & ~(self.local << 9 | coasting << 4)
+            return self.state & ~(self.local << 9 | coasting << 4)
         if address == 4:
             return word(20000 * self.speed_rpm / self.speed_scale_rpm)
         if address == 5:
@@ -121,10 +124,10 @@ class Drive(ModbusDevice):
 
     def step(self, now_s: float, dt_s: float, speed_rpm: float) -> float:
         self.speed_rpm = speed_rpm
-        if self.state is State.OPERATING:
+        if self.state is _OPERATING:
             self._watch(now_s - self._written_s)
         reference_rpm, reference_nm = self._references()
-        if self.state in (State.RAMP_STOP, State.EMERGENCY_STOP):
+        if self.state in _STOPPING:
             self._stop_rpm = max(self._stop_rpm - _STOP_RAMP_RPM_S * dt_s, 0.0)
             wanted_nm = self._hold(dt_s, self._stop_rpm, 0.0)
             if self._stop_rpm == 0 and abs(speed_rpm) < 2:
@@ -136,13 +139,12 @@ class Drive(ModbusDevice):
         else:
             self._stop_rpm = self._expected_rpm = speed_rpm
             self._load_nm = 0.0
-            if self.state is not State.OPERATING:
+            if self.state is not _OPERATING:
                 self.torque_nm = 0.0
                 return 0.0
             wanted_nm = reference_nm
         limit_nm = self.available * self.max_torque_nm
-        limited_nm = min(max(wanted_nm, -limit_nm), limit_nm)
-        self.torque_nm = settle(self.torque_nm, limited_nm, dt_s, _TORQUE_LAG_S)
+        self.torque_nm = settle(self.torque_nm, within(wanted_nm, -limit_nm, limit_nm), dt_s, _TORQUE_LAG_S)
         return self.torque_nm
 
     def _watch(self, silent_s: float) -> None:

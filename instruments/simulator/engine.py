@@ -1,12 +1,10 @@
 """A turbocharged diesel engine. Its figures are plausible for a truck, not measured."""
 
 import math
-from bisect import bisect_right
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-Points = Sequence[tuple[float, float]]  # speed in min⁻¹, torque in N·m
+from instruments.simulator.stepping import Points, TorqueLine, settle, within
 
 OWN_IDLE_RPM = 600.0
 OWN_FULL_LOAD: Points = (
@@ -17,19 +15,6 @@ OWN_FULL_LOAD: Points = (
 _FUEL_VALVE_S = 0.05
 _UNBOOSTED_SHARE = 0.55  # of full load
 _FIRING_RPM = 100.0
-
-
-def _along(points: Points, speed_rpm: float) -> float:
-    i = bisect_right(points, (speed_rpm, math.inf))
-    if i in (0, len(points)):
-        return points[min(i, len(points) - 1)][1]
-    (low_rpm, low_nm), (high_rpm, high_nm) = points[i - 1], points[i]
-    return low_nm + (high_nm - low_nm) * (speed_rpm - low_rpm) / (high_rpm - low_rpm)
-
-
-def settle(value: float, target: float, dt_s: float, lag_s: float) -> float:
-    """One step of a first-order lag."""
-    return target + (value - target) * math.exp(-dt_s / lag_s)
 
 
 @dataclass(frozen=True)
@@ -82,6 +67,7 @@ class EngineBuild:
 class Engine:
     def __init__(self, build: EngineBuild, traits: Traits) -> None:
         self.build, self.traits = build, traits
+        self._full_load, self._motoring = TorqueLine(build.full_load), TorqueLine(build.motoring)
         self.firing = False
         self.load = 0.0  # combustion torque, as a share of that at peak torque
         self.stalled = False  # until the key is turned off
@@ -107,7 +93,7 @@ class Engine:
         self._throttle = settle(self._throttle, pedal, dt_s, traits.throttle_lag_s)
         self._ignite(dt_s, speed_rpm, fuelled, coldness)
 
-        drag_nm = _along(build.motoring, speed_rpm)
+        drag_nm = self._motoring.at(speed_rpm)
         friction_nm = coldness * (0.3 * drag_nm - 0.015 * build.peak_torque_nm)
         if speed_rpm < build.idle_rpm / 2:
             friction_nm -= 0.03 * build.peak_torque_nm  # compression, no longer carried over by the flywheel
@@ -115,13 +101,13 @@ class Engine:
             friction_nm -= 2.5 * build.peak_torque_nm * min(abs(speed_rpm) / 200, 1.0)
         if not self.firing:
             self.load = self._boost_nm = self._idle_integral = 0.0
-            return (drag_nm + friction_nm) * max(-1.0, min(1.0, speed_rpm / 30))
+            return (drag_nm + friction_nm) * within(speed_rpm / 30, -1.0, 1.0)
 
-        full_nm = max(_along(build.full_load, speed_rpm), drag_nm)
+        full_nm = within(self._full_load.at(speed_rpm), drag_nm, math.inf)
         if self.governor_failed and speed_rpm > build.rated_rpm:
             full_nm = build.rated_nm
-        travel = max(0.0, self._throttle - traits.dead_band) / (1 - traits.dead_band)
-        fuelling = max(travel**traits.pedal_exponent, self._idle_fuelling(dt_s, speed_rpm, coldness))
+        travel = within(self._throttle - traits.dead_band, 0.0, math.inf) / (1 - traits.dead_band)
+        fuelling = within(travel**traits.pedal_exponent, self._idle_fuelling(dt_s, speed_rpm, coldness), math.inf)
         torque_nm = self._boosted(dt_s, speed_rpm, drag_nm + fuelling * (full_nm - drag_nm), full_nm)
         self.load = (torque_nm - drag_nm) / build.peak_torque_nm
         return torque_nm + friction_nm
@@ -143,16 +129,16 @@ class Engine:
         )
         error = (self.build.idle_rpm + offset_rpm - speed_rpm) / self.build.idle_rpm
         most = 1.0 if error < 0.15 else 0.3  # or it would flare at every start
-        self._idle_integral = min(max(self._idle_integral + 3 * error * dt_s, 0.0), most)
-        return min(max(min(1.5 * error, 0.4) + self._idle_integral, 0.0), 1.0)
+        self._idle_integral = within(self._idle_integral + 3 * error * dt_s, 0.0, most)
+        return within(within(1.5 * error, -math.inf, 0.4) + self._idle_integral, 0.0, 1.0)
 
     def _boosted(self, dt_s: float, speed_rpm: float, wanted_nm: float, full_nm: float) -> float:
         build, traits = self.build, self.traits
-        unboosted_nm = min(wanted_nm, max(_UNBOOSTED_SHARE * full_nm, 0.0))
-        towards_rated = min(max((speed_rpm - build.idle_rpm) / (build.rated_rpm - build.idle_rpm), 0.0), 1.0)
+        unboosted_nm = within(wanted_nm, -math.inf, _UNBOOSTED_SHARE * full_nm if full_nm > 0 else 0.0)
+        towards_rated = within((speed_rpm - build.idle_rpm) / (build.rated_rpm - build.idle_rpm), 0.0, 1.0)
         lag_s = traits.low_speed_boost_lag_s + towards_rated * (
             traits.rated_speed_boost_lag_s - traits.low_speed_boost_lag_s
         )
         rest_nm = wanted_nm - unboosted_nm
-        self._boost_nm = min(rest_nm, settle(self._boost_nm, rest_nm, dt_s, lag_s))
+        self._boost_nm = within(settle(self._boost_nm, rest_nm, dt_s, lag_s), -math.inf, rest_nm)
         return unboosted_nm + self._boost_nm

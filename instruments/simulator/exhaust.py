@@ -9,6 +9,7 @@ from typing import NamedTuple
 from instruments.simulator.engine import EngineBuild
 from instruments.simulator.fuels import B7, GasSupply
 from instruments.simulator.response import STEP_S
+from instruments.simulator.stepping import within
 
 HUMIDITY_G_KG, BAROMETER_KPA = 7.5, 99.5
 AIR_CO2_PPM = 420.0  # of dry air
@@ -81,9 +82,9 @@ class Exhaust:
 
     def step(self, speed_rpm: float, load: float, catalyst_c: float, coldness: float) -> None:
         """`load` is combustion torque over peak torque, and `coldness` is 1 at room temperature."""
-        speed_rpm, load = max(speed_rpm, 0.0), max(load, 0.0)
+        speed_rpm, load = within(speed_rpm, 0.0, math.inf), within(load, 0.0, math.inf)
         pace = speed_rpm / self._rated_rpm
-        self._boost += (1 + _BOOST_PER_LOAD * load * min(0.35 + 0.9 * pace, 1.0) - self._boost) * _BOOST_SHARE
+        self._boost += (1 + _BOOST_PER_LOAD * load * within(0.35 + 0.9 * pace, 0.0, 1.0) - self._boost) * _BOOST_SHARE
         as_diesel_kg_s, share = self._fuel_kg_s_rpm * speed_rpm * load, self.supply.share(load) if self.supply else 0.0
         self.fuel_kg_s = as_diesel_kg_s * (1 - share)
         self.gas_kg_s, self.urea_kg_s = as_diesel_kg_s * share * B7.j_kg / self._gas_fuel.j_kg, 0.0
@@ -107,7 +108,7 @@ class Exhaust:
         # 1 at the smoke limit, while boost lags
         rich = 0.0 if self._is_spark else (_LEAST_AIR_TO_FUEL * as_diesel_kg_s / self.air_kg_s) ** 4
         # What leaves the cylinders, for each kg of fuel
-        nox_g = (19 + 4 * min(load, 1.0) - 3 * min(pace, 1.2)) * (1 - 0.3 * coldness)
+        nox_g = (19 + 4 * within(load, 0.0, 1.0) - 3 * within(pace, 0.0, 1.2)) * (1 - 0.3 * coldness)
         co_g = (3 + 22 * light + 9 * rich) * (1 + 0.8 * coldness)
         thc_g = (0.8 + 0.3 * pace + 5 * light) * (1 + 0.8 * coldness)
         soot_g = (0.2 + 0.1 * pace + 0.4 * rich) * (1 + 0.5 * coldness)
@@ -119,7 +120,7 @@ class Exhaust:
         soot_g_s = (fuel_kg_s + 0.3 * gas_kg_s) * soot_g
         self.pm_g_s = soot_g_s * (0.065 + 0.05 * (1 - oxidising))
         self.particles_s = soot_g_s * 3.8e12 * (1 + 3 * (1 - oxidising))
-        nh3_ppm = reducing * (6 * load + 3.5 * min(load / 0.05, 1.0))
+        nh3_ppm = reducing * (6 * load + 3.5 * within(load / 0.05, 0.0, 1.0))
         if self.supply:
             slip_g = (_SPARK_SLIP_G_KG if self._is_spark else _SLIP_G_KG) * (0.3 + 0.7 * gas_fuel.methane_share)
             slip_g_s = gas_kg_s * slip_g * (1 + 0.5 * coldness) * (1 - 0.92 * _lit(catalyst_c, 150, 45))

@@ -1,6 +1,6 @@
 """How the simulated engine warms up and cools down."""
 
-from instruments.simulator.engine import settle
+from instruments.simulator.stepping import settle, within
 
 AMBIENT_C = 24.0
 _CHILLED_C = 21.0
@@ -15,7 +15,7 @@ class Heat:
     @property
     def coldness(self) -> float:
         """1 at room temperature, 0 once the oil is warm."""
-        return min(max((_WARM_C - self.oil_c) / (_WARM_C - AMBIENT_C), 0.0), 1.0)
+        return within((_WARM_C - self.oil_c) / (_WARM_C - AMBIENT_C), 0.0, 1.0)
 
     def step(
         self, dt_s: float, pace: float, load: float, *, cooling: bool, forced_cooling: bool, forced_air: bool

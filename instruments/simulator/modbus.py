@@ -4,6 +4,7 @@ import struct
 from abc import abstractmethod
 
 from instruments.simulator.server import Device
+from instruments.simulator.stepping import within
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY = 1, 2, 3, 4, 6
 
@@ -14,7 +15,7 @@ class ModbusRefusal(Exception):
 
 def word(value: float) -> int:
     """Rounded to a signed 16-bit register, which saturates."""
-    return min(max(round(value), -32768), 32767) & 0xFFFF
+    return round(within(value, -32768, 32767)) & 0xFFFF
 
 
 def signed(raw: int) -> int:
@@ -85,7 +86,7 @@ class ModbusDevice(Device):
         if not 1 <= count <= 125:
             raise ModbusRefusal(ILLEGAL_VALUE)
         read = self.read_input if function == 4 else self.read
-        return struct.pack(f">B{count}H", 2 * count, *(read(address + i, now_s) for i in range(count)))
+        return struct.pack(f">B{count}H", 2 * count, *[read(each, now_s) for each in range(address, address + count)])
 
 
 def _framed(request: bytes, reply: bytes) -> bytes:

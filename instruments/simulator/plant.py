@@ -14,6 +14,7 @@ from instruments.simulator.fuels import GasSupply
 from instruments.simulator.heat import AMBIENT_C, Heat
 from instruments.simulator.response import STEP_S
 from instruments.simulator.scanner import Scanner
+from instruments.simulator.stepping import within
 
 SPEED_RPM_PER_COUNT = 0.25
 _LONGEST_STEP_S = 0.01
@@ -30,6 +31,10 @@ class Switch(IntFlag):
     COOLING = 8
     FORCED_COOLING = 16
     FORCED_AIR = 32
+
+
+# Plain numbers are much faster
+_COOLING, _FORCED_COOLING, _FORCED_AIR = map(int, (Switch.COOLING, Switch.FORCED_COOLING, Switch.FORCED_AIR))
 
 
 class Permissive(IntFlag):
@@ -82,7 +87,7 @@ class Plant:
     @property
     def demand_pct(self) -> float:
         """The pedal input, before the throttle's lags. The output module ignores the low three bits."""
-        return 100 * min(self.coupler.outputs[0] & ~7, 0x7FF8) / 0x7FF8
+        return 100 * within(self.coupler.outputs[0] & ~7, 0, 0x7FF8) / 0x7FF8
 
     @property
     def switches(self) -> Switch:
@@ -112,21 +117,21 @@ class Plant:
         self._exhaust_steps += 1
 
     def _exchange_heat(self) -> None:
-        switches = self.switches
+        switches = self.coupler.outputs[1]
         self.heat.step(
             self.now_s - self._heated_s,
             abs(self.speed_rpm) / self.build.rated_rpm,
             self.engine.load,
-            cooling=Switch.COOLING in switches,
-            forced_cooling=Switch.FORCED_COOLING in switches,
-            forced_air=Switch.FORCED_AIR in switches,
+            cooling=switches & _COOLING > 0,
+            forced_cooling=switches & _FORCED_COOLING > 0,
+            forced_air=switches & _FORCED_AIR > 0,
         )
         self._heated_s = self.now_s
 
     def _step(self, dt_s: float) -> None:
         now_s, speed_rpm = self.now_s, self.speed_rpm
         self.coupler.step(now_s)
-        switches = self.coupler.outputs[1]  # as a plain number, which is much faster here than Switch
+        switches = self.coupler.outputs[1]
         if not self.permissives & 1:  # the emergency stop is hard-wired, and asks no software
             switches &= ~7
             self.drive.emergency_stop()
@@ -137,7 +142,7 @@ class Plant:
         rpm_per_nm = dt_s * 30 / math.pi / self.side_inertia_kgm2
         if self.shaft_broken:
             self.flange_nm, dyno_rpm = 0.0, self.drive.speed_rpm
-            windage_nm = 0.02 * self.build.peak_torque_nm * max(-1.0, min(1.0, dyno_rpm / 30))
+            windage_nm = 0.02 * self.build.peak_torque_nm * within(dyno_rpm / 30, -1.0, 1.0)
             self.drive.speed_rpm = dyno_rpm + (self.drive.step(now_s, dt_s, dyno_rpm) - windage_nm) * rpm_per_nm
         else:
             self.flange_nm = (engine_nm - self.drive.step(now_s, dt_s, speed_rpm)) / 2  # the two inertias are equal

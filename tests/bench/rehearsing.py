@@ -1,6 +1,7 @@
 """Rehearsals for tests, with the plant's own state noted at every tick."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,6 +22,18 @@ from instruments.simulator.plant import Plant, Switch
 # Idle, part load, full load, motoring and idle again
 TOUR = """time_s,speed_pct,torque_pct
 0,0,0\n3,0,0\n6,50,40\n14,50,40\n16,70,100\n26,70,100\n28,60,m\n32,40,m\n35,0,0\n42,0,0\n"""
+_NOTED = {
+    "time_s": "now_s",
+    "speed_rpm": "speed_rpm",
+    "torque_nm": "flange_nm",
+    "demand_pct": "demand_pct",
+    "firing": "engine.firing",
+    "holds_speed": "drive.holds_speed",
+    "drive_nm": "drive.torque_nm",
+    "coolant_c": "heat.coolant_c",
+    "aftertreatment_c": "heat.aftertreatment_c",
+}
+_own_state = attrgetter(*_NOTED.values())
 
 
 @dataclass
@@ -85,7 +98,7 @@ def rehearse(
     **cell,
 ):
     """`test` is a name, or the text of a schedule or plan. `known` makes the engine that the bench is told of."""
-    rows = []
+    rows, switches = [], []
     tmp_path.mkdir(exist_ok=True)
     if "\n" in test:
         path = tmp_path / ("plan.toml" if "[[tests]]" in test else "schedule.csv")
@@ -96,20 +109,8 @@ def rehearse(
         plant, witness = simulated.plant, Witness(simulated.plant)
 
         def note(bench):
-            rows.append(
-                {
-                    "time_s": plant.now_s,
-                    "speed_rpm": plant.speed_rpm,
-                    "torque_nm": plant.flange_nm,
-                    "demand_pct": plant.demand_pct,
-                    "firing": plant.engine.firing,
-                    "holds_speed": plant.drive.holds_speed,
-                    "drive_nm": plant.drive.torque_nm,
-                    "coolant_c": plant.heat.coolant_c,
-                    "aftertreatment_c": plant.heat.aftertreatment_c,
-                    **{switch.name.lower(): bool(plant.switches & switch) for switch in Switch},
-                }
-            )
+            rows.append(_own_state(plant))
+            switches.append(plant.coupler.outputs[1])
             assert plant.now_s < 20000, "the rehearsal hangs"
             if each_tick:
                 each_tick(bench, plant)
@@ -121,9 +122,9 @@ def rehearse(
         the_cell = load_cell(edited(simulated.write_cell_file(tmp_path, tick_hz), *edits))
         with Host(the_cell, Rehearsal(simulated, staged, note)) as host:
             host.run(make_order(load_plan(str(test)), engine, regulation, folder))
-    return Rehearsed(
-        evaluate_run(folder), folder, plant, {name: np.array([row[name] for row in rows]) for name in rows[0]}, witness
-    )
+    truth = dict(zip(_NOTED, map(np.array, zip(*rows, strict=True)), strict=True))
+    truth |= {switch.name.lower(): np.array(switches) & switch.value > 0 for switch in Switch}
+    return Rehearsed(evaluate_run(folder), folder, plant, truth, witness)
 
 
 def at_second(second, action, step="Schedule"):
