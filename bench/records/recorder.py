@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from pathlib import Path
@@ -27,7 +28,7 @@ class Recorder:
         """
         self.writer, self.reserve = writer, reserve
         self._widths, self._executor, self._block_s = widths, executor, block_s
-        self._handed_over = self._handled = 0
+        self._waiting: deque[tuple[list[Row], list[Event], list[Phase]]] = deque()  # handed over, and not yet written
         self._unwritten: tuple[list[Event], list[Phase]] = ([], [])
         self._rows: list[Row] = []
         self._events: list[Event] = []
@@ -48,12 +49,11 @@ class Recorder:
 
     def flush(self) -> Future[None]:
         """The future is done once all that was added can be read."""
-        batch = self._rows, self._events, self._phases
+        self._waiting.append((self._rows, self._events, self._phases))
         self._rows, self._events, self._phases = [], [], []
-        self._handed_over += 1
-        if (self._handed_over - self._handled - 1) * self._block_s > _LONGEST_BACKLOG_S:
+        if (len(self._waiting) - 1) * self._block_s > _LONGEST_BACKLOG_S:
             self.failure = self.failure or f"the disk is over {_LONGEST_BACKLOG_S:g} s behind"
-        return self._executor.submit(self._write, *batch)
+        return self._executor.submit(self._write)
 
     def close(self) -> None:
         """Wait until all is written, but not for ever on a disk that hangs."""
@@ -62,18 +62,28 @@ class Recorder:
             self._executor.submit(self._close).result(_LONGEST_BACKLOG_S)
             self.is_closed = True
 
-    def _write(self, rows: list[Row], events: list[Event], phases: list[Phase]) -> None:
-        """Samples that find no room are lost. Events and phases are few, and wait for the next try."""
-        events, phases = self._unwritten = (self._unwritten[0] + events, self._unwritten[1] + phases)
+    def _write(self) -> None:
+        """All that waits goes in one transaction, so that a slow disk catches up.
+
+        Samples that find no room are lost. Events and phases are few, and wait for the next try.
+        """
+        if not (batches := self._waiting.copy()):
+            return
+        events, phases = self._unwritten
+        for _, more_events, more_phases in batches:
+            events += more_events
+            phases += more_phases
         for _ in range(2):
             try:
-                self.writer.write(block_of(rows, self._widths) if rows else None, events, phases)
+                blocks = [block_of(rows, self._widths) for rows, _, _ in batches if rows]  # each in a short turn
+                self.writer.write(Block.joined(blocks) if blocks else None, events, phases)
                 self._unwritten = ([], [])
                 break
             except Exception as error:  # nobody reads the future, so nothing may end up there
                 self.failure = self.failure or str(error)
                 self._free_reserve()
-        self._handled += 1
+        for _ in batches:
+            self._waiting.popleft()
 
     def _close(self) -> None:
         self._free_reserve()

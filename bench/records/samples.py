@@ -1,8 +1,10 @@
 """Samples as they are stored: blocks of value, age and quality arrays."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +29,17 @@ class Block:
     age_s: NDArray[np.float32]
     quality: NDArray[np.uint8]
 
+    @property
+    def _arrays(self) -> tuple[NDArray[Any], ...]:
+        return self.time_s, self.unix_s, self.values, self.age_s, self.quality
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        return cls(*map(np.hstack, zip(*(block._arrays for block in blocks), strict=True)))
+
     def packed(self) -> bytes:
-        arrays = (self.time_s, self.unix_s, self.values, self.age_s, self.quality)
-        return zlib.compress(b"".join(np.asarray(a, t).tobytes() for a, t in zip(arrays, _TYPES, strict=True)), 1)
+        parts = (np.asarray(array, kind).tobytes() for array, kind in zip(self._arrays, _TYPES, strict=True))
+        return zlib.compress(b"".join(parts), 1)
 
     @classmethod
     def unpacked(cls, packed: bytes, channels: int, ticks: int) -> "Block":

@@ -1,5 +1,5 @@
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 from bench.control.clock import RealTime
 from bench.control.executors import OwnThread
@@ -41,3 +41,25 @@ def test_a_stuck_disk_holds_up_no_row_is_reported_and_loses_nothing(tmp_path):
         stuck.set()
         recorder.close()
     assert Reader(tmp_path / "samples.sqlite").read(["x"], 0, 60)["x"].tolist() == list(range(600))
+
+
+def test_a_disk_that_takes_a_second_for_each_write_keeps_up(tmp_path):
+    class Slow(Executor):
+        def submit(self, work):
+            queued.append(work)
+
+    class Counted(Writer):
+        def write(self, *arguments):
+            writes.append(super().write(*arguments))
+
+    queued, writes = [], []
+    writer = Counted(tmp_path / "samples.sqlite", [Channel("x", "", "test")], durable=False)
+    recorder = Recorder(writer, [1], Slow(), 0.2, tmp_path / "reserve")
+    for tick in range(1200):
+        recorder.add_row((tick / 10, 0.0, [(Reading(tick / 10, [float(tick)]), Quality.GOOD)]))
+        while queued and len(writes) < (tick + 1) // 10:
+            queued.pop(0)()
+    recorder.flush()
+    queued.pop()()
+    assert (recorder.failure, len(writes)) == (None, 121)
+    assert Reader(tmp_path / "samples.sqlite").read(["x"], 0, 120)["x"].tolist() == list(range(1200))
