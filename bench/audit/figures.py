@@ -29,9 +29,10 @@ class Figure:
 
 
 def figures(stored: Json, fresh: Json) -> list[Figure]:
-    """Each value of the stored result. Another version may word its reasons otherwise."""
-    left_out = ("software", *_ESTIMATES, *(_WORDING if stored.get("software") != fresh["software"] else ()))
-    return list(_walk("", stored, _plain(fresh), left_out))
+    """Each value of the stored result. Another version may word its reasons otherwise, and have other criteria."""
+    if stored.get("software") == fresh["software"]:
+        return list(_walk("", stored, _plain(fresh), ("software", *_ESTIMATES)))
+    return list(_walk("", stored, _plain(fresh), ("software", *_ESTIMATES, *_WORDING), by_name=True))
 
 
 def is_same_result(stored: Json, fresh: Json) -> bool:
@@ -44,22 +45,35 @@ def _plain(result: Json) -> Json:
     return dict(json.loads(json.dumps(result)))
 
 
-def _walk(place: str, stored: Any, fresh: Any, left_out: Collection[str]) -> Iterator[Figure]:
+def _walk(place: str, stored: Any, fresh: Any, left_out: Collection[str], *, by_name: bool = False) -> Iterator[Figure]:
     if isinstance(stored, dict) and isinstance(fresh, dict):
         for key in (key for key in stored if key not in left_out):
             inner = f"{place}.{key}".removeprefix(".")
             if key in fresh:
-                yield from _walk(inner, stored[key], fresh[key], left_out)
+                yield from _walk(inner, stored[key], fresh[key], left_out, by_name=by_name)
             else:
                 yield Figure(inner, stored[key], None, is_known=False)
+    elif by_name and _are_criteria(stored) and _are_criteria(fresh):
+        named = {each["name"]: each for each in fresh}
+        for old in stored:
+            inner, new = f"{place}[{old['name']}]", named.get(old["name"])
+            yield from _walk(inner, old, new, left_out) if new else [Figure(inner, old, None, is_known=False)]
     elif isinstance(stored, list) and isinstance(fresh, list):
         if len(stored) != len(fresh):
             yield Figure(f"the number of {place}", len(stored), len(fresh))
         names = [_name(item) for item in stored]
         for index, (name, old, new) in enumerate(zip(names, stored, fresh, strict=False)):
-            yield from _walk(f"{place}[{name if name and names.count(name) == 1 else index}]", old, new, left_out)
+            inner = f"{place}[{name if name and names.count(name) == 1 else index}]"
+            yield from _walk(inner, old, new, left_out, by_name=by_name)
     else:
         yield Figure(place, stored, fresh)
+
+
+def _are_criteria(items: Any) -> bool:
+    """Each with a name of its own."""
+    if not isinstance(items, list) or not all(isinstance(each, dict) and "share_used" in each for each in items):
+        return False
+    return len({each["name"] for each in items if isinstance(each.get("name"), str)}) == len(items)
 
 
 def _name(item: Any) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bench.audit.seal import SHORT_DIGEST, Inspection, Seal, State
+from bench.audit.seal import SHORT_DIGEST, Inspection, Seal, State, is_from_later_version
 from bench.errors import Refusal
 from bench.records.database import TABLES
 from bench.records.files import sha256_of
@@ -74,7 +74,11 @@ def _inspect(folder: RunFolder, is_marked: bool, text: str | None, with_database
         seal = Seal.parsed(text)
     except ValueError:
         folder.manifest()  # it may be from a later version
+        if is_from_later_version(text):
+            raise Refusal(f"{folder.seal}: its format is from a later dynocell. Update dynocell") from None
         return Inspection(State.CHANGED, None, hashes, (f"{folder.seal.name} was changed or is damaged",))
+    if hashes.get("manifest.json") == seal.record.get("manifest.json"):
+        folder.manifest()  # a later format may seal files that this version does not look for
     arrived = {name: new for name, new in seal.pending.items() if hashes.get(name) == new and name not in seal.added}
     seal = replace(seal, added=seal.added | arrived, pending=arrived)
     skipped = TABLES if unread or not with_database else ()

@@ -58,6 +58,14 @@ class Seal:
         raise ValueError
 
 
+def is_from_later_version(text: str) -> bool:
+    """A version that adds to a run what this one could not read raises the seal's format."""
+    try:
+        return bool(json.loads(text)["format"] > FORMAT)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return False
+
+
 class State(StrEnum):
     INTACT = "intact"
     CHANGED = "changed"

@@ -15,6 +15,7 @@ def load_regulation(path: Path | None) -> Regulation:
     from bench.config.toml_file import FORMAT, TomlFile
 
     file, values, problems = TomlFile(path), {}, []
+    file.refuse_if_later()
     for name, value in _flattened(file.data):
         place = file.place(*name.split("."))
         if (name, value) == ("format", FORMAT):

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from bench.errors import Refusal
 from bench.records.text import read_text
 
-FORMAT = 1  # of cell, engine and plan files
+FORMAT = 1  # of every TOML file that users write; one without the key is in format 1
 _Model = TypeVar("_Model", bound=BaseModel)
 _WANTED = {
     "float_type": "a number, without quotes or a unit and with a decimal point",
@@ -43,9 +43,12 @@ class TomlFile:
                 "numbers a decimal point, and paths forward slashes"
             ) from error
 
-    def checked(self, model: type[_Model]) -> _Model:
+    def refuse_if_later(self) -> None:
         if isinstance(version := self.data.get("format"), int) and version > FORMAT:
             raise Refusal(f"{self.place('format')}: format {version} is from a later dynocell. Update dynocell")
+
+    def checked(self, model: type[_Model]) -> _Model:
+        self.refuse_if_later()
         try:
             return model.model_validate(self.data)
         except ValidationError as error:
