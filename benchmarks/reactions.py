@@ -7,45 +7,22 @@ The cell file is the simulator's own, at the default 50 Hz. Times come from the 
 """
 
 import contextlib
-import os
 import random
 import re
 import signal
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from bench.records.run_folder import RunFolder
+from benchmarks.processes import started, wait_for
 
 _FULL_LOAD = "time_s,speed_pct,torque_pct\n0,0,0\n2,100,100\n60,100,100\n"  # 1790 rpm, close to rated power
 _LOADED_S = 10.0  # from the first firing
 _HIGH_IDLE_RPM = 2180
-
-
-@contextlib.contextmanager
-def _dynocell(folder: Path, name: str, *arguments: str) -> Iterator["subprocess.Popen[bytes]"]:
-    command, environment = [sys.executable, "-m", "dynocell", name, *arguments], {"DYNOCELL_STATE": str(folder)}
-    with (
-        (folder / f"{name}.log").open("wb") as log,
-        subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, env=os.environ | environment) as process,
-    ):
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def _wait_for(condition: Callable[[], object]) -> None:
-    end_s = time.monotonic() + 60
-    while not condition():
-        if time.monotonic() > end_s:
-            sys.exit("The simulated cell or the bench did not get there within a minute.")
-        time.sleep(0.05)
 
 
 def measure(faults: tuple[str, ...], stop: signal.Signals | None) -> dict[str, float]:
@@ -54,12 +31,12 @@ def measure(faults: tuple[str, ...], stop: signal.Signals | None) -> dict[str, f
         folder = Path(scratch)
         (folder / "load.csv").write_text(_FULL_LOAD)
         staged = [part for fault in faults for part in ("--fault", f"{fault}@running:{strike_s:.3f}")]
-        with _dynocell(folder, "sim", "--write", ".", "--truth", "truth.csv", *staged):
-            _wait_for((folder / "cell.toml").exists)
-            with _dynocell(
+        with started(folder, "sim", "--write", ".", "--truth", "truth.csv", *staged):
+            wait_for((folder / "cell.toml").exists)
+            with started(
                 folder, "run", "load.csv", "--cell", "cell.toml", "--engine", "engine.toml", "--out", "run"
             ) as bench:
-                _wait_for(lambda: "Idling" in (folder / "run.log").read_text())
+                wait_for(lambda: "Idling" in (folder / "run.log").read_text())
                 time.sleep(strike_s)
                 struck_unix_s = time.time()
                 if stop:
