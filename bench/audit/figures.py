@@ -32,6 +32,8 @@ def figures(stored: Json, fresh: Json) -> list[Figure]:
     """Each value of the stored result. Another version may word its reasons otherwise, and have other criteria."""
     if stored.get("software") == fresh["software"]:
         return list(_walk("", stored, _plain(fresh), ("software", *_ESTIMATES)))
+    if stored.get("tuning"):  # advice on the controller of that version
+        fresh = {key: value for key, value in fresh.items() if key != "tuning"}
     return list(_walk("", stored, _plain(fresh), ("software", *_ESTIMATES, *_WORDING), by_name=True))
 
 
