@@ -22,6 +22,11 @@ def on_stop_signals(stop: Callable[[str], None]) -> None:
         atexit.register(signal.signal, number, signal.SIG_IGN)  # or a late one would replace the exit code
 
 
+def keep_numpy_to_one_thread() -> None:
+    """Before it is imported. After each sum of products, its threads would spin on cores that the tick needs."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def login_name() -> str | None:
     try:
         return getpass.getuser()

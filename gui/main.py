@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bench import __version__
 from bench.errors import Refusal
+from bench.operating_system import has_screen, keep_numpy_to_one_thread
 
 
 def main() -> None:
@@ -20,6 +21,7 @@ def main() -> None:
     where.add_argument("--simulated", action="store_true", help="Start the simulated cell.")
     parser.add_argument("--version", action="version", version=f"dynocell {__version__}")
     arguments = parser.parse_args()
+    keep_numpy_to_one_thread()
     try:
         sys.exit(_run(arguments.cell, simulated=arguments.simulated))
     except Refusal as refusal:
@@ -28,8 +30,6 @@ def main() -> None:
 
 
 def _run(cell: Path | None, *, simulated: bool) -> int:
-    from bench.operating_system import has_screen
-
     if not has_screen():
         raise Refusal("There is no screen to show the window on. Start it from a desktop, or set DISPLAY")
     try:

@@ -68,13 +68,16 @@ class SocketStream(ByteStream):
             raise Broken("it closed the connection") from error
 
     def receive(self, wait_s: float) -> bytes:
-        with contextlib.suppress(OSError, ValueError):
-            if not select.select([self._socket], [], [], max(wait_s, 0.0))[0]:
+        try:
+            if not select.select([self._socket], [], [], wait_s if wait_s > 0 else 0)[0]:
                 return b""
-            if data := self._socket.recv(4096):
-                self._is_answered = True
-                return data
-        raise Broken("it closed the connection")
+            data = self._socket.recv(4096)
+        except (OSError, ValueError):
+            data = b""
+        if not data:
+            raise Broken("it closed the connection")
+        self._is_answered = True
+        return data
 
     def close(self) -> None:
         if not self._is_answered:  # after an orderly close, an old command would arrive once the cable is back

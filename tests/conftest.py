@@ -1,4 +1,16 @@
+import gc
+
 import pytest
+
+from bench.operating_system import keep_numpy_to_one_thread
+
+keep_numpy_to_one_thread()
+
+
+def pytest_collection_modifyitems(items):
+    """The long files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/gui/", "tests/bench/cli/")))
+    gc.freeze()  # or all that was imported is searched for garbage again and again
 
 
 @pytest.fixture(scope="module", autouse=True)
