@@ -1,8 +1,9 @@
 """Run dynocell from a checkout, setting up .venv first if need be.
 
-python start.py demo     any dynocell command, with its options
-python start.py gui      the window
-python start.py test     lint, types, import rules and tests; further arguments go to pytest alone
+python start.py demo         any dynocell command, with its options
+python start.py gui          the window
+python start.py benchmarks   each measured figure beside its baseline
+python start.py test         lint, types, import rules and tests; further arguments go to pytest alone
 """
 
 import hashlib
@@ -11,6 +12,7 @@ import signal
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -34,11 +36,23 @@ def set_up(extras: str) -> None:
     stamp.write_text(digest + extras)
 
 
+def _check(command: list[str]) -> "subprocess.CompletedProcess[bytes]":
+    line = [str(PROGRAMS / command[0]), *command[1:]]
+    return subprocess.run(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
 def test(arguments: list[str]) -> int:
-    checks = [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]]
-    commands = [["pytest", *arguments]] if arguments else [*checks, ["pytest", "-q", "-n", "auto"]]
-    codes = [subprocess.call([str(PROGRAMS / name), *rest], cwd=ROOT) for name, *rest in commands]
-    return int(any(codes))
+    pytest = str(PROGRAMS / "pytest")
+    if arguments:
+        return subprocess.call([pytest, *arguments], cwd=ROOT)
+    workers = (os.cpu_count() or 1) + 1  # the tests that run in real time mostly sleep
+    with ThreadPoolExecutor(1) as beside:
+        checks = beside.map(_check, [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]])
+        failed = subprocess.call([pytest, "-q", "-n", str(workers)], cwd=ROOT)
+        for check in checks:
+            sys.stdout.buffer.write(check.stdout)
+            failed |= check.returncode
+    return int(bool(failed))
 
 
 def main(arguments: list[str]) -> int:
@@ -48,6 +62,8 @@ def main(arguments: list[str]) -> int:
         set_up("[dev]")
         return test(arguments[1:])
     set_up("")
+    if arguments[:1] == ["benchmarks"]:
+        return subprocess.call([PYTHON, "-m", *arguments], cwd=ROOT)
     command = [PYTHON, "-m", *([] if arguments[:1] == ["gui"] else ["dynocell"]), *arguments]
     if os.name != "nt":
         os.execv(PYTHON, command)  # signals must reach the bench, which stops the engine
