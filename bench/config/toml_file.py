@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -22,6 +23,7 @@ _WANTED = {
     "int_type": "a whole number, without quotes",
     "bool_type": "true or false, without quotes",
     "string_type": "text in quotes",
+    "string_too_short": "text that is not empty",
     "list_type": "a list in square brackets",
     "date_type": "a date without quotes, such as 2026-03-31",
     "dict_type": "a table",
@@ -38,10 +40,7 @@ class TomlFile:
         try:
             self.data = tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise Refusal(
-                f"{path}: this is not valid TOML: {error}. Correct that line: text needs straight quotes, "
-                "numbers a decimal point, and paths forward slashes"
-            ) from error
+            raise Refusal(f"{path}: this is not valid TOML: {error}. {_remedy(str(error), self.text)}") from error
 
     def refuse_if_later(self) -> None:
         if isinstance(version := self.data.get("format"), int) and version > FORMAT:
@@ -88,7 +87,9 @@ class TomlFile:
     def _explain(self, model: type[BaseModel], error: ErrorDetails) -> str:
         keys = self._written_keys(error["loc"], missing=error["type"] == "missing")
         kind, context = error["type"], error.get("ctx", {})
-        if kind == "extra_forbidden":
+        if kind == "extra_forbidden" and len(keys) > 1 and keys[-1] in model.model_fields.keys() - self.data.keys():
+            cause = "unknown key in this table. If it is meant for the whole file, move it above the first [table]"
+        elif kind == "extra_forbidden":
             close = difflib.get_close_matches(str(keys[-1]).lower(), _field_names(model) - {keys[-1]}, 1)
             cause = "unknown key. " + (f"Did you mean '{close[0]}'?" if close else "Remove it, or move it to its table")
         elif kind == "missing":
@@ -115,6 +116,17 @@ class TomlFile:
                 keys.append(key)
                 node = node[key]  # type: ignore[index]
         return [*keys, location[-1]] if missing else keys
+
+
+def _remedy(error: str, text: str) -> str:
+    """The parser tells its place only in words."""
+    if "twice" in error or "overwrite" in error:
+        return "That table or key is given twice. Keep one"
+    if place := re.search(r"at line (\d+), column (\d+)", error):
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii() and (name := unicodedata.name(character, "")):
+            return f"The character there is {name}. Type a plain space, minus or straight quotes in its place"
+    return "Correct that line: text needs straight quotes, numbers a decimal point, and paths forward slashes"
 
 
 def _field_names(annotation: Any) -> set[str]:
