@@ -14,6 +14,7 @@ from bench.errors import Refusal, gathered
 if TYPE_CHECKING:
     from bench.config.cell import Cell
     from bench.control.clock import Clock
+    from bench.control.order import Order
     from bench.hosting.desk import Simulation
 
 CellOption = Annotated[Path, typer.Option(metavar="FILE", help="The cell file.")]
@@ -50,7 +51,7 @@ def run(
     from bench.config.plan import load_plan
     from bench.config.regulation import load_regulation
     from bench.control.clock import RealTime
-    from bench.hosting.host import Host, no_engine
+    from bench.hosting.host import no_engine
     from bench.procedures.plans import make_order
     from bench.records.run_folder import RunFolder
 
@@ -68,12 +69,21 @@ def run(
     )
     if not preflight:
         return with_next_step(conduct(order, the_cell, RealTime(), "run"), out, order.engine.sources.get("engine"))
-    with Host(the_cell, RealTime()) as host:
+    return _preflight(order, the_cell, RealTime())
+
+
+def _preflight(order: "Order", cell: "Cell", clock: "Clock") -> Answer:
+    from bench.hosting.blind_spots import blind_spots
+    from bench.hosting.host import Host
+
+    with Host(cell, clock) as host:
         host.check(order, *host.connect())
-    return Answer(
-        {"problems": [], "warnings": host.warnings},
-        [*host.warnings, f"Pre-flight found nothing that would stop it: {order.title}"],
-    )
+        warnings, simulated = [*host.warnings, *blind_spots(host.bench.links, order.plan)], host.simulated
+    shown = [
+        *(f"Warning: {warning}." for warning in warnings),
+        f"{'SIMULATED cell: pre' if simulated else 'Pre'}-flight found nothing that would stop it: {order.title}",
+    ]
+    return Answer({"problems": [], "warnings": warnings, "simulated": simulated}, shown)
 
 
 def serve(
