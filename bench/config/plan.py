@@ -89,6 +89,8 @@ def load_plan(test: str, *, warm_up: bool = False) -> Plan:
     file = TomlFile(Path(test)) if test.lower().endswith(".toml") else None
     if not file or is_steady_state(file):
         return plan_of(PlannedTest(test=test or " ", warm_up=warm_up))
+    if warm_up:
+        raise Refusal(f"{file.path}: --warm-up cannot go with a plan. Give warm_up = true to the tests that need it")
     return Plan(file.checked(PlanSettings), file)
 
 

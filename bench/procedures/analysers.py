@@ -17,6 +17,7 @@ _SWITCHING_S = 10.0  # for the analysers to confirm a change of gas
 _BEFORE_STEP_S, _AFTER_STEP_S = 2.0, 4.0  # for the levels at both ends
 _LONGEST_JUDGING_S = 60.0
 _RECOVERABLE = (AnalyserState.MANUAL, AnalyserState.STANDBY)  # a check takes an analyser back from these
+_NOT_READY = "The emission equipment is not ready"
 
 
 @contextlib.contextmanager
@@ -35,8 +36,9 @@ def check_before(job: Job) -> Steps[None]:
     findings = yield from _judged_check(job, with_response=bool(sampling and sampling.untimed))
     if lacks := "; ".join((*_unready(rig), *findings.missing, *findings.doubts)):
         if not job.order.plan.settings.policy.go_on_without_analysers:
-            raise Void(f"The emission equipment is not ready: {lacks}. Mend that, and start the test again")
-        rig.log("notice", f"The emission equipment is not ready: {lacks}. Next: the test goes ahead all the same")
+            raise Void(f"{_NOT_READY}: {lacks}. Mend that, and start the test again")
+        text = f"{_NOT_READY}: {lacks}. The engine is {rig.controller.state}. Next: the test goes ahead all the same"
+        rig.log("notice", text, title=_NOT_READY)
 
 
 def check_after(job: Job) -> Steps[None]:

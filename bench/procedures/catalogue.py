@@ -83,11 +83,6 @@ class Catalogue:
 
     def from_file(self, path: Path, phase: str | None = None, *, warm: bool) -> Test:
         """The file's ending tells its kind, which is also its phase unless another is given."""
-        if not path.suffix and not path.exists():
-            raise Refusal(
-                f"{path.name}: there is no such test. Name map, whtc, whsc, wnte, response, "
-                "or the file of a schedule, of steady-state points, of an own procedure or of a plan"
-            )
         if path.suffix.lower() == ".toml":
             return self.points(path, phase or "points", warm=warm)
         if path.suffix.lower() == ".py":

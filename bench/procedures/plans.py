@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 import tomli_w
 
@@ -33,11 +34,9 @@ def make_order(
     before_mapping = planned[:1] if plan.maps_first else planned
     uses_map = any(entry.precondition or entry.test.lower() not in ("map", "response") for entry in before_mapping)
     problems = [*approval_problems(engine)] if uses_map else []
-    for index, entry in enumerate(planned):
+    for index in range(len(planned)):
         try:
-            if index and entry.test.lower() == "map":
-                raise Refusal(f"{plan.place('tests', index, 'test')}: a run has one map. Put it first, or remove it")
-            groups.append(list(_tests_of(entry, plan, catalogue)))
+            groups.append(list(_tests_of(plan, index, catalogue)))
         except Refusal as refusal:
             problems += refusal.problems
     tests = [test for group in groups for test in group]
@@ -69,13 +68,16 @@ def manual_order(
     return Order(plan, engine, regulation, folder, operator, test.name, procedure, (test.needs,), problems=problems)
 
 
-def _tests_of(entry: PlannedTest, plan: Plan, catalogue: Catalogue) -> Iterator[Test]:
+def _tests_of(plan: Plan, index: int, catalogue: Catalogue) -> Iterator[Test]:
+    entry, place = plan.settings.tests[index], partial(plan.place, "tests", index)
     name = entry.test.lower()
+    if index and name == "map":
+        raise Refusal(f"{place('test')}: a run has one map. Put it first, or remove it")
     if entry.warm_up and name == Cycle.WHTC:
-        raise Refusal(f"{plan.place('tests')}: a WHTC starts cold, so a warm-up does not apply. Use precondition")
+        raise Refusal(f"{place('warm_up')}: a WHTC starts cold, so a warm-up does not apply. Use precondition")
     if entry.precondition:
         before = Catalogue(catalogue.engine, catalogue.regulation, catalogue.to_be_mapped and name != "map")
-        yield before.from_file(plan.path_of(entry.precondition), "precondition", warm=True)
+        yield before.from_file(_file(plan, entry.precondition, place("precondition")), "precondition", warm=True)
     if name == "map":
         yield catalogue.map()
     elif name in tuple(Cycle):
@@ -84,8 +86,21 @@ def _tests_of(entry: PlannedTest, plan: Plan, catalogue: Catalogue) -> Iterator[
         yield catalogue.wnte(secrets.randbelow(1_000_000) if entry.seed is None else entry.seed)
     elif name == "response":
         yield catalogue.response()
+    elif Path(entry.test).suffix or plan.path_of(entry.test).exists():
+        yield catalogue.from_file(_file(plan, entry.test, place("test")), warm=entry.warm_up)
     else:
-        yield catalogue.from_file(plan.path_of(entry.test), warm=entry.warm_up)
+        where, or_plan = (f"{place('test')} = ", "") if plan.file else ("", ", or a plan")
+        raise Refusal(
+            f"{where}{entry.test}: there is no such test. Name map, whtc, whsc, wnte or response, "
+            f"or the file of a schedule, of steady-state points or of an own procedure{or_plan}"
+        )
+
+
+def _file(plan: Plan, name: str, place: str) -> Path:
+    path = plan.path_of(name)
+    if plan.file and not path.exists():
+        raise Refusal(f"{place}: there is no file {path}. Correct the name, which is relative to the plan's folder")
+    return path
 
 
 def _run(job: Job, groups: Sequence[Sequence[Test]]) -> Steps[None]:

@@ -1,5 +1,6 @@
 """Whether a cycle that failed is run again, and what the laboratory is told."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -43,7 +44,9 @@ def judge(job: Job, phase: str) -> Steps[Failure | None]:
 
 
 def give_notice(job: Job, happened: str, comes_next: str) -> None:
-    job.rig.log("notice", f"{happened}. The engine is {job.rig.controller.state}. Next: {comes_next}")
+    """Its first clause is the title, which may be all that a phone shows."""
+    text = f"{happened}. The engine is {job.rig.controller.state}. Next: {comes_next}"
+    job.rig.log("notice", text, title=re.split(r"[.;] ", text)[0])
 
 
 class Repeats:

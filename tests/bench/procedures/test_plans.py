@@ -2,6 +2,7 @@
 
 import http.server
 import json
+import re
 import sys
 import threading
 import time
@@ -124,6 +125,11 @@ def test_a_cycle_that_is_not_valid_is_repeated_as_the_policy_says(tmp_path, poli
     run = run_plan(tmp_path, f"{WHTC}[policy]\n{policy}", each_tick=weak_in([(f"whtc_{weak}", 1)]))
     assert attempts(run) == expected
     assert run.result.verdict == ("valid" if policy else "not_valid")
+    notices = [event for event in run.result.events if event.kind == "notice"]
+    if policy or weak == "cold":
+        assert [notice.details["title"] for notice in notices] == [f"WHTC {weak} start: not valid"]
+    told = notices[0].text if notices else last_notice(run.result, run.folder)[1]
+    assert re.search(r"(Torque|Power) \w+ is -?\d.*, against a limit of .*The engine is .*Next: ", told, re.S)
 
 
 def test_nothing_is_repeated_or_begun_after_a_trip(tmp_path):
@@ -200,9 +206,9 @@ def test_pre_flight_lists_everything_at_once(tmp_path):
     with pytest.raises(Refusal) as refused:
         run_plan(tmp_path, plan, before=lambda plant: plant.withdraw(Permissive.EXTRACTION_ON))
     expected = (
-        "lost.csv",
+        "line 4, tests.test: there is no file",
         "line 6, tests.test: a run has one map",
-        "whtx",
+        "line 8, tests.test = whtx: there is no such test",
         "no-such-program",
         "address 1",
         "loosen",
@@ -210,6 +216,12 @@ def test_pre_flight_lists_everything_at_once(tmp_path):
     )
     assert [words in problem for words, problem in zip(expected, refused.value.problems, strict=True)] == [True] * 7
     assert "secret" not in str(refused.value)
+
+
+def test_a_warm_up_that_a_plan_would_not_do_is_refused(tmp_path):
+    (tmp_path / "plan.toml").write_text('[[tests]]\ntest = "idle.csv"')
+    with pytest.raises(Refusal, match="Give warm_up = true to the tests"):
+        load_plan(str(tmp_path / "plan.toml"), warm_up=True)
 
 
 def test_pre_flight_sees_a_disk_that_is_nearly_full(tmp_path, monkeypatch):
@@ -238,7 +250,7 @@ def test_a_notice_goes_to_a_command_and_to_apprise_and_its_address_stays_out_of_
         run = run_plan(tmp_path, WHTC + notice + address, "stall@whtc_hot:10")
         wait_for(lambda: posted)
     assert (tmp_path / "told").read_text(encoding="utf-8") == f"{posted[0]['title']}\n\n{posted[0]['message']}\n"
-    assert posted[0]["title"] == "SIMULATED dynocell, Simulated cell: a test failed"
+    assert posted[0]["title"] == "SIMULATED dynocell, Simulated cell: WHTC hot start: void"
     assert not any(b"hunter2" in path.read_bytes() for path in run.folder.path.rglob("*.*"))
 
 

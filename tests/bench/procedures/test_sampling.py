@@ -161,6 +161,14 @@ def test_the_policy_can_keep_a_cold_start_for_when_the_analysers_are_mended(tmp_
     assert "THC is in the state doubtful" in run.result.reason
 
 
+def test_by_default_the_test_goes_ahead_with_a_notice(tmp_path):
+    stop = at_second(0, lambda bench, _: bench.request_stop("Enough"), "Cranking")
+    run = whtc(tmp_path, "analyser_error@cool_down:1", each_tick=stop)
+    (notice,) = (event for event in run.result.events if event.kind == "notice")
+    assert (notice.details["title"], len(stop.times)) == ("The emission equipment is not ready", 1)
+    assert notice.text.endswith("The engine is stopped. Next: the test goes ahead all the same")
+
+
 @pytest.mark.parametrize(
     ("faults", "gain", "words"),
     [
