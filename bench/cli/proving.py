@@ -100,7 +100,8 @@ def _choice_to_write(session: "Session", found: "Attempt", *, is_told: bool) -> 
     ):
         session.dialogue.tell(line)
     choices = ("yes", "dates", "no") if passes else ("yes", "no")
-    text = f"Write that and the dates{', only the dates,' * passes} or nothing? [{'/'.join(choices)}]"
+    or_dates = " 'dates' keeps the scaling as found." * passes
+    text = f"Write that scaling and today's date to the cell file?{or_dates} [{'/'.join(choices)}]"
     choice = session.choose(Prompt(text, "write"), *choices)
     return None if choice == "no" else choice
 
