@@ -15,6 +15,7 @@ _READINGS = {
     "number": re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:E[+-]?\d+)?|NAN|INF)", re.IGNORECASE | re.ASCII),
     "scientific": re.compile(r"[+-]\d\.\d+E[+-]\d\d", re.ASCII),
 }
+_ZEROED = str.maketrans("123456789", "0" * 9)
 _NO_ERROR = re.compile(r"[+-]?0+\s*(,.*)?")
 _QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
 
@@ -79,9 +80,14 @@ class Scpi(Driver):
         fields = self._fields(scan.query)
         readings = fields[::2] if scan.numbered else fields
         in_order = not scan.numbered or fields[1::2] == [*self._numbers.values()]
-        if not (in_order and len(readings) == len(self._numbers) and all(map(self._reading.fullmatch, readings))):
+        if not (in_order and len(readings) == len(self._numbers) and self._are_readings(readings)):
             raise LinkError("its readings are garbled, or are not those of the scan list")
         return dict(zip(self._numbers, map(float, readings), strict=True))
+
+    def _are_readings(self, fields: list[str]) -> bool:
+        """Hundreds of readings have only a few shapes, so each shape is checked once."""
+        separator = self._settings.separator
+        return all(map(self._reading.fullmatch, set(separator.join(fields).translate(_ZEROED).split(separator))))
 
     def _read_fields(self, query: str, places: Mapping[str, int]) -> dict[str, float]:
         fields = self._fields(query)
