@@ -52,7 +52,8 @@ def doubtful_row(cells: Sequence[str], mark: str, elsewhere: Callable[[], Iterab
 
 
 def first_with_two_readings(cells: Sequence[str], mark: str) -> int | None:
-    return next((row for row, cell in enumerate(cells) if mark in cell and has_two_readings(cell)), None)
+    likely = (row for row, cell in enumerate(cells) if cell.rstrip()[-4:-3] == mark)  # far quicker than the proof
+    return next((row for row in likely if has_two_readings(cells[row])), None)
 
 
 def without_thousands(cells: Sequence[str], mark: str) -> list[str]:

@@ -9,8 +9,9 @@ from bench.errors import Refusal
 from bench.records.quantities import SPEED, TIME, Quantity
 from bench.records.reading.account import UnitFrom
 from bench.records.reading.clock import DAY_S, ClockError, is_clock, is_date, read_clock
+from bench.records.reading.column_units import converted
 from bench.records.reading.columns import Column
-from bench.records.reading.table import Table, converted
+from bench.records.reading.table import Table
 from bench.records.reading.time_unit import unit_by_cycle
 from bench.records.reading.units import SECONDS, key
 from cycles.alignment import LONGEST_SHIFT_S

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+import string
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
@@ -19,6 +20,7 @@ MOST_CELLS = 25_000_000  # from A1 to the furthest cell, since the library fills
 
 _COLUMNS = re.compile(rb"""r=["']([A-Za-z]{1,7})[0-9]""")
 _ROWS = re.compile(rb"""r=["'](?:A[0-9]+|[0-9]+|[A-Za-z]+[0-9]{6,})["']""")
+_AROUND_DIGITS = f"='\"{string.ascii_letters}".encode()
 _PER_CENT_STYLE = re.compile(rb"""<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*0 ?%""")
 _BREAKS = re.compile(r'[\t\r\n"]')
 _BLOCK_ROWS = 1000
@@ -61,7 +63,7 @@ class Workbook:
                 while block := content.read(1 << 22):
                     if "sheets/" in part.filename:
                         columns = max([columns, *map(_column_number, set(_COLUMNS.findall(tail + block)))])
-                        rows = max([rows, *(int(re.sub(rb"\D", b"", r)[:12]) for r in _ROWS.findall(tail + block))])
+                        rows = max([rows, *(int(r.strip(_AROUND_DIGITS)[:12]) for r in _ROWS.findall(tail + block))])
                         tail = block[-40:]
                     if columns * rows > MOST_CELLS:
                         raise Refusal(
