@@ -15,10 +15,12 @@ from bench.records.reading.columns import choice_of
 from bench.records.reading.profile import Profile
 from bench.records.reading.timeline import Timeline
 from bench.records.recordings import REFERENCES, demand_of, open_recording, reference_of
+from bench.records.road_channels import ON_ROAD
 from bench.records.tables import SheetUnsettled, Table
 from cycles.signal import Signal
 
 _FIRST_CELLS = 3
+_FURTHER = QUANTITIES | ON_ROAD
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Preview:
 def preview_file(path: Path, profile: Profile) -> Preview:
     """It is refused only if the file holds no table."""
     try:
-        timeline = open_recording(path, profile, tuple(QUANTITIES.values()))
+        timeline = open_recording(path, profile, tuple(_FURTHER.values()))
     except SheetUnsettled as refusal:
         return Preview("recording", Account(["XLSX"]), refusal.sheets, (), refusal.problems, profile)
     table = timeline.table
@@ -103,7 +105,9 @@ def _read_all(timeline: Timeline) -> tuple[dict[str, Signal | None], tuple[str, 
     for quantity in REFERENCES:
         with attempt():
             signals[quantity.standard] = reference_of(timeline, quantity)
-    for name, quantity in QUANTITIES.items():
+    # A bed's coolant is read by no command, so it must not stand in the way.
+    is_a_trip = any(table.has(ON_ROAD[name]) for name in ("vehicle_km_h", "gps_km_h", "latitude_deg"))
+    for name, quantity in (_FURTHER if is_a_trip else QUANTITIES).items():
         with attempt():
             signals[name] = signal_of(timeline, quantity)
     if not (table.own_times or table.layout.masters):

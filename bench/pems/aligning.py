@@ -1,8 +1,8 @@
 """All channels on the engine's time and at one rate, from the engine's start to its stop (A.1.3.1)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import get_args
 
 import numpy as np
@@ -60,12 +60,17 @@ def align(trip: Trip) -> Aligned:
     fast = [trip.signals[name] for name in ("speed_rpm", "torque_nm", *flows[:1], *ANALYSERS) if name in trip.signals]
     fast = [signal for signal in fast if len(signal.time_s) > 1]
     time_s, period_s = _grid(trip, fast)
-    lags = _lags(trip, time_s, period_s) if trip.given.alignment == "correlation" else {}
+
+    @cache  # the search for lags needs some channels that then stay where they are
+    def on_grid(name: str, shift_s: float) -> tuple[Floats, Flags]:
+        return _on_grid(trip, name, time_s + shift_s)
+
+    lags = _lags(trip, on_grid, period_s) if trip.given.alignment == "correlation" else {}
     shifts_s = _shifts_s(lags, has_meter="exhaust_kg_s" in trip.signals)
     names = [name for name in trip.signals if name != "zero_check"]
     channels, checking = {}, np.zeros(len(time_s), dtype=bool)
     for name in names:
-        channels[name], flagged = _on_grid(trip, name, time_s + shifts_s.get(_GROUPS.get(name, ""), 0.0))
+        channels[name], flagged = on_grid(name, shifts_s.get(_GROUPS.get(name, ""), 0.0))
         checking |= flagged
     test = _test(channels["speed_rpm"], channels[flows[0]] if flows else None)
     if test.stop - test.start < 2:
@@ -118,9 +123,9 @@ def _at(signal: Signal, time_s: Floats) -> Floats:
     return np.concatenate([signal.at(time_s[first : first + _BLOCK]) for first in range(0, len(time_s), _BLOCK)])
 
 
-def _lags(trip: Trip, time_s: Floats, period_s: float) -> dict[str, Lag | None]:
+def _lags(trip: Trip, on_grid: Callable[[str, float], tuple[Floats, Flags]], period_s: float) -> dict[str, Lag | None]:
     names = ("co2_ppm", "exhaust_kg_s", "fuel_kg_s", "gas_kg_s", "vehicle_km_h", "gps_km_h")
-    series = {name: _on_grid(trip, name, time_s)[0] for name in names if name in trip.signals}
+    series = {name: on_grid(name, 0.0)[0] for name in names if name in trip.signals}
     if fuels := [series[name] for name in ("fuel_kg_s", "gas_kg_s") if np.isfinite(series.get(name, np.nan)).any()]:
         series["fuel"] = np.sum(fuels, axis=0)
     pairs = (("exhaust_kg_s", "co2_ppm"), ("fuel", "co2_ppm"), ("vehicle_km_h", "gps_km_h"))

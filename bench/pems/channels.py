@@ -1,38 +1,9 @@
 """The channels of a trip, and the values that none of them can have."""
 
 from bench.records.emission_channels import QUANTITIES
-from bench.records.quantities import SPEED, TORQUE, Quantity
+from bench.records.quantities import SPEED, TORQUE
+from bench.records.road_channels import ON_ROAD
 
-_KM_H = {"kmh": 1, "kph": 1, "mph": 1.609344}
-
-
-def _quantity(name: str, unit: str, factors: dict[str, float], names: str) -> Quantity:
-    return Quantity(name, name, unit, factors, frozenset(names.split()), needs_unit=bool(unit))
-
-
-ON_ROAD = {
-    quantity.standard: quantity
-    for quantity in (
-        _quantity(
-            "coolant_k",
-            "K",
-            dict(QUANTITIES["ambient_k"].factors),
-            "coolant coolanttemp coolanttemperature enginecoolanttemperature kühlmitteltemperatur "
-            "температураож температураохлаждающейжидкости",
-        ),
-        _quantity(
-            "vehicle_km_h",
-            "km/h",
-            _KM_H,
-            "vehicle vehiclespeed ecuspeed ecuvehiclespeed vehiclespeedecu geschwindigkeit fahrzeuggeschwindigkeit "
-            "скорость скоростьтс",
-        ),
-        _quantity("gps_km_h", "km/h", _KM_H, "gps gpsspeed gpsvehiclespeed vehiclespeedgps groundspeed скоростьgps"),
-        _quantity("latitude_deg", "deg", {"deg": 1, "°": 1}, "latitude gpslatitude breitengrad широта"),
-        _quantity("altitude_m", "m", {"m": 1, "ft": 0.3048}, "altitude gpsaltitude höhe высота"),
-        _quantity("zero_check", "", {}, "zerocheck"),
-    )
-}
 # Far outside what any vehicle gives, and near enough to catch a wrong unit or a logger's marker.
 BOUNDS = {
     "speed_rpm": (-200, 1e4),

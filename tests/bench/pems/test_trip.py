@@ -232,3 +232,12 @@ def test_a_laboratory_can_correct_a_recalled_figure(tmp_path):
 def test_bad_input_is_refused(tmp_path, columns, keys, words):
     error = evaluated(tmp_path, columns, 2, **keys)["error"]
     assert words in error and error.startswith(str(tmp_path))
+
+
+def test_a_preview_shows_a_trips_own_channels_and_leaves_a_beds_coolant_alone(tmp_path):
+    def unused(name, columns):
+        write(tmp_path, columns, name)
+        return {each["heading"] for each in answer("preview", tmp_path / f"{name}.csv")["unused"]}
+
+    assert unused("trip", {}) == set()
+    assert unused("bed", {"vehicle_km_h": None}) == {"coolant_k"}
