@@ -1,5 +1,6 @@
 """The dynocell command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import json
 import sys
 from collections.abc import Callable
@@ -29,6 +30,7 @@ from bench.cli import (
     vehicle,
 )
 from bench.cli.outcomes import Answer, command
+from bench.operating_system import keep_numpy_to_one_thread
 
 app = typer.Typer(
     help="Run the WHTC and WHSC of UN Regulation No. 49 on a dynamometer, and judge them. Try: dynocell demo",
@@ -86,6 +88,9 @@ def _options(
 
 
 def main() -> None:
+    keep_numpy_to_one_thread()
+    if sys.argv[1:2] in (["validate"], ["preview"]):
+        gc.disable()  # they end soon, and the collector would spend a tenth of their time on what they import
     try:
         app(prog_name="dynocell")
     except SystemExit as end:
@@ -93,3 +98,5 @@ def main() -> None:
         if "--json" in sys.argv and (message := getattr(end.__context__, "format_message", None)):
             print(json.dumps({"error": message(), "problems": [message()]}))
         raise
+    finally:
+        gc.freeze()  # or every module is searched for garbage once more as the process ends
