@@ -30,6 +30,8 @@ _STYLE = {
     "grid.linewidth": 0.5,
     "xtick.color": GREY,
     "ytick.color": GREY,
+    "xtick.bottom": False,
+    "ytick.left": False,
     "xtick.major.size": 0,
     "ytick.major.size": 0,
     "legend.frameon": False,

@@ -1,6 +1,7 @@
 """A document as one HTML file that needs nothing else."""
 
 import base64
+from functools import cache
 
 import jinja2
 
@@ -8,6 +9,11 @@ from bench.reports.document import Document, as_data
 
 
 def render_html(document: Document) -> str:
+    return _template().render(as_data(document))
+
+
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bench.reports"),
         autoescape=True,
@@ -16,4 +22,4 @@ def render_html(document: Document) -> str:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
-    return environment.get_template("report.html.jinja").render(as_data(document))
+    return environment.get_template("report.html.jinja")
