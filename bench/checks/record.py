@@ -48,7 +48,7 @@ def check_document(result: CheckResult, provenance: Provenance, command: str) ->
         *([Paragraph(result.form.note)] if result.form.note else []),
         *_equations(result),
         *identity.statements(method, overridden),
-        *identity.traceability((), provenance.sha256, command),
+        *identity.traceability((), provenance.sha256, command, with_signature=True),
         Heading("Authorisation", 2),
         Signature(("Date of the check", "Checked by (signature)", "Authorised by (name, date, signature)")),
     )

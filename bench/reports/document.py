@@ -68,6 +68,7 @@ class Table:
     columns: tuple[Column, ...]
     rows: tuple[Row, ...]
     dense: bool = False  # smaller type and closer rows, in print
+    keeps_with_next: bool = False  # on one page
 
 
 @dataclass(frozen=True)

@@ -107,12 +107,18 @@ def statements(method: str, deviations: Sequence[str], *, with_emissions: bool =
     )
 
 
-def traceability(facts: Sequence[tuple[str, str]], hashes: Mapping[str, str], command: str) -> Iterator[Block]:
+def traceability(
+    facts: Sequence[tuple[str, str]], hashes: Mapping[str, str], command: str, *, with_signature: bool = False
+) -> Iterator[Block]:
+    """`with_signature` keeps it on the page of what follows, for which it must be short."""
     yield Heading("Traceability", 2)
-    yield Facts((*facts, ("Evaluated with", f"dynocell {__version__}"), ("To recompute", command)))
+    yield Facts(
+        (*facts, ("Evaluated with", f"dynocell {__version__}"), ("To recompute", command)),
+        keeps_with_next=with_signature,
+    )
     if hashes:
         rows = tuple(Row.of(name, Cell(digest, "code")) for name, digest in hashes.items())
-        yield Table((Column("Content", 67), Column("SHA-256", 110)), rows)
+        yield Table((Column("Content", 67), Column("SHA-256", 110)), rows, keeps_with_next=with_signature)
 
 
 def authorisation() -> Iterator[Block]:

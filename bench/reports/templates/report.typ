@@ -79,7 +79,7 @@
   })
   let after-number(x) = x > 0 and item.columns.at(x - 1).align == "right" and item.columns.at(x).align == "left"
   let letters = item.rows.map(row => row.cells.map(cell => cell.text.len()).sum()).sum(default: 0)
-  block(breakable: item.rows.len() > 13 or letters > 1500, table(
+  block(sticky: item.keeps_with_next, breakable: item.rows.len() > 13 or letters > 1500, table(
     columns: item.columns.map(column => column.width * 1fr),
     align: item.columns.map(column => if column.align == "right" { right } else { left }),
     inset: (x, y) => (left: if after-number(x) { 3mm } else { 1mm }, right: 1mm, y: if item.dense { 1.15mm } else { 1.7mm }),

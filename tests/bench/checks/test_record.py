@@ -39,7 +39,8 @@ def test_the_record_holds_the_evidence(tmp_path):
 
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in FOLDER.glob("*.csv")))
-def test_every_example_has_a_record_whose_signature_page_has_the_hash(tmp_path, example):
+def test_every_example_has_a_record_whose_signature_page_has_the_hash(tmp_path, example, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["dynocell", *["a/long/command/line"] * 20])  # it moves the last page break
     answer(*arguments(example), "--report", tmp_path)
     last = PdfReader(tmp_path / "report.pdf").pages[-1].extract_text()
     assert "Traceability" in last and "Authorisation" in last
