@@ -1,13 +1,13 @@
 """An effect and a package as JSON. Keys are only ever added."""
 
-from bench import __version__
 from bench.aes.effect import Comparison, Study
 from bench.aes.package import Package
 from bench.aes.phrases import NO_JUDGEMENT
 from bench.aes.remarks import assessment_dates, remarks
 from bench.aes.trials import SIDES, Trial
-from bench.evaluation.as_json import Json, overrides_json
+from bench.evaluation.as_json import Json
 from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.provenance import provenance_json
 from cycles.aes.effect import Effect
 
 
@@ -21,9 +21,7 @@ def aes_json(found: Study | Package, hashes: dict[str, str]) -> Json:
         "made_up": found.made_up,
         "effect": _study(found) if isinstance(found, Study) else None,
         "package": _package(found) if isinstance(found, Package) else None,
-        "sha256": hashes,
-        "overrides": overrides_json(found.regulation),
-        "software": __version__,
+        **provenance_json(hashes, found.regulation),
     }
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
 
 from bench.aes.documents import Filed, filed
 from bench.aes.files import PackageFile
@@ -92,12 +91,6 @@ class Package:
         if self.missing or self.pages.passed is False:
             return Verdict.NOT_VALID
         return Verdict.VALID if self.pages.passed else Verdict.INCOMPLETE
-
-    def refuse_to_replace(self, folder: Path) -> None:
-        """A test report is called report.pdf too."""
-        for each in self.documents:
-            if each.path.stem.lower() == "report" and each.path.parent.resolve() == folder.resolve():
-                raise Refusal(f"{folder}: this folder holds {each.name}, which the index would replace. Name another")
 
 
 def index_of(file: TomlFile, regulation: Regulation) -> Package:

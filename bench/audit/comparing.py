@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from bench.evaluation import wording
-from bench.evaluation.as_json import overrides_json, speeds_json
+from bench.evaluation.as_json import speeds_json
+from bench.evaluation.provenance import overrides_json
 from bench.evaluation.results import TITLES, CycleResult, RunResult, ScheduleResult
 from bench.evaluation.runs import evaluate_unchanged
 from bench.records.run_folder import RunFolder

@@ -2,11 +2,11 @@
 
 from dataclasses import asdict
 
-from bench import __version__
 from bench.checks.judging import CheckResult, Provenance
 from bench.checks.phrases import reasons
-from bench.evaluation.as_json import Json, overrides_json
+from bench.evaluation.as_json import Json
 from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.provenance import provenance_json
 
 
 def check_json(result: CheckResult, provenance: Provenance) -> Json:
@@ -32,6 +32,5 @@ def check_json(result: CheckResult, provenance: Provenance) -> Json:
         "cvs": dict(result.cvs) or None,
         "remarks": readings.remarks,
         **asdict(provenance),
-        "overrides": overrides_json(result.regulation),
-        "software": __version__,
+        **provenance_json(provenance.sha256, result.regulation),
     }

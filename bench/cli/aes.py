@@ -1,14 +1,15 @@
 """The command for auxiliary emission strategies."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.judging import ReportOption
-from bench.cli.outcomes import Answer, Exit, command_line
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.report_option import ReportOption, with_report
 
 if TYPE_CHECKING:
     from bench.aes.effect import Study
@@ -31,29 +32,23 @@ def aes(
     from bench.cli.progress import busy
     from bench.config.regulation import load_regulation
     from bench.config.toml_file import TomlFile
-    from bench.records.files import hashes_of, json_text
+    from bench.records.files import hashes_of
 
     file, figures = TomlFile(path), load_regulation(regulation)
     with busy("Evaluating"):
         found = index_of(file, figures) if is_package(file) else study(file, figures)
     hashes = hashes_of(path, regulation) | dict(found.hashes)
     data = aes_json(found, hashes)
-    shown = _summary(found, data["warnings"])
-    if report:
-        from bench.aes.effect_report import effect_document
-        from bench.aes.package_report import package_document
-        from bench.reports.writing import write_document
+    answer = Answer(data, _summary(found, data["warnings"]), Exit.of(found.verdict))
+    if not report:
+        return answer
+    from bench.aes.effect_report import effect_document
+    from bench.aes.package_report import package_document
 
-        with busy("Writing the report"):
-            if isinstance(found, Study):
-                document = effect_document(found, hashes, command_line())
-            else:
-                found.refuse_to_replace(report)
-                document = package_document(found, hashes, command_line())
-            written = write_document(document, {"result.json": json_text(data)}, report)
-        data["report"] = str(written)
-        shown += ["", f"Report: {written} (and report.pdf beside it)"]
-    return Answer(data, shown, Exit.of(found.verdict))
+    if isinstance(found, Study):
+        return with_report(answer, report, partial(effect_document, found, hashes), hashes)
+    inputs = [*hashes_of(path, regulation), *(str(each.path) for each in found.documents)]
+    return with_report(answer, report, partial(package_document, found, hashes), inputs)
 
 
 def _summary(found: "Study | Package", warnings: list[str]) -> list[Any]:

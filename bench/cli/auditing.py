@@ -1,20 +1,17 @@
 """The commands of an audit."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from bench.cli.emissions import ByOption, WhyOption
-from bench.cli.judging import ReportOption, RunArgument
-from bench.cli.outcomes import Answer, Exit, command_line, tell
+from bench.cli.judging import RunArgument
+from bench.cli.outcomes import Answer, Exit, tell
+from bench.cli.report_option import ReportOption, with_report
 from bench.errors import Refusal
-
-if TYPE_CHECKING:
-    from bench.reports.document import Document
 
 _DAY = ["%Y-%m-%d"]
 _MOST_SHOWN = 40
@@ -116,7 +113,7 @@ def compare(
     with busy("Judging both runs"):
         compared = compare_runs(first, second)
     answer = Answer(compared.as_json(), [*for_terminal(comparison_blocks(compared))])
-    return _with_report(answer, report, lambda command: comparison_document(compared, command))
+    return with_report(answer, report, partial(comparison_document, compared)) if report else answer
 
 
 def runs(
@@ -160,22 +157,7 @@ def selftest(report: ReportOption = None) -> Answer:
         record = run_selftest()
     code = Exit.PASSED if record.passed else Exit.FAILED
     answer = Answer(record.as_json(), [*for_terminal(selftest_summary(record))], code)
-    return _with_report(answer, report, lambda command: selftest_document(record, command))
-
-
-def _with_report(answer: Answer, folder: Path | None, document: Callable[[str], "Document"]) -> Answer:
-    """`document` is given the command line."""
-    if folder is None:
-        return answer
-    from bench.cli.progress import busy
-    from bench.records.files import json_text
-    from bench.reports.writing import write_document
-
-    with busy("Writing the report"):
-        made = document(command_line())
-        path = write_document(made, {"result.json": json_text(answer.data)}, folder)
-    line = f"Report: {path} (and report.pdf beside it)"
-    return replace(answer, data={**answer.data, "report": str(path)}, shown=[*answer.shown, line])
+    return with_report(answer, report, partial(selftest_document, record)) if report else answer
 
 
 COMMANDS = (amend, verify, compare, runs, selftest)

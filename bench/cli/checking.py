@@ -1,12 +1,15 @@
 """The command that judges an instrument check from a table of readings."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.outcomes import Answer, Exit, command_line
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.report_option import ReportOption, with_report
 from bench.errors import Refusal
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ def instrument(
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The instrument's name.")] = None,
     serial: Annotated[str | None, typer.Option(metavar="TEXT", help="The instrument's serial number.")] = None,
     standard: Annotated[str | None, typer.Option(metavar="TEXT", help="The reference standard.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the record into this folder.")] = None,
+    report: ReportOption = None,
     regulation: RegulationOption = None,
 ) -> Answer:
     """Judge an instrument check or a CVS calibration."""
@@ -41,26 +44,18 @@ def instrument(
     from bench.checks.judging import Provenance, judge_table
     from bench.checks.phrases import PASTE, cvs_lines
     from bench.config.regulation import load_regulation
-    from bench.records.files import hashes_of, json_text
+    from bench.records.files import hashes_of
 
     settings = _settings(kind, system, throat_mm, diameter_ratio)
     result = judge_table(kind, table, settings, load_regulation(regulation))
     hashes = hashes_of(table, regulation)
     provenance = Provenance(operator, name, serial, standard, hashes)
-    data, shown = check_json(result, provenance), _summary(result)
+    answer = Answer(check_json(result, provenance), _summary(result), Exit.of(result.verdict))
     if report:
         from bench.checks.record import check_document
-        from bench.cli.progress import busy
-        from bench.reports.writing import write_document
 
-        with busy("Writing the record"):
-            document = check_document(result, provenance, command_line())
-            path = write_document(document, {"result.json": json_text(data)}, report)
-        data["report"] = str(path)
-        shown.append(f"Record: {path} (and report.pdf beside it)")
-    if result.cvs:
-        shown += ["", f"# {PASTE}", *cvs_lines(result.cvs)]
-    return Answer(data, shown, Exit.of(result.verdict))
+        answer = with_report(answer, report, partial(check_document, result, provenance), hashes, called="Record")
+    return replace(answer, shown=[*answer.shown, "", f"# {PASTE}", *cvs_lines(result.cvs)]) if result.cvs else answer
 
 
 def _settings(kind: str, system: str | None, throat_mm: float | None, ratio: float | None) -> dict[str, str | float]:

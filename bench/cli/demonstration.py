@@ -1,13 +1,15 @@
 """The command that checks the demonstration of a dual-fuel engine."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.outcomes import Answer, Exit, command_line
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.report_option import ReportOption, with_report
 
 if TYPE_CHECKING:
     from bench.demonstration.judging import Judgement
@@ -17,7 +19,7 @@ _COLOURS = {"passed": "green", "failed": "bold red", "not_demonstrated": "yellow
 
 def demonstration(
     file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="Gives the engine's type, and names the logs.")],
-    report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the record into this folder.")] = None,
+    report: ReportOption = None,
     regulation: RegulationOption = None,
 ) -> Answer:
     """Check logs of a dual-fuel engine's indicator, warning, service mode, restriction and counter."""
@@ -25,21 +27,18 @@ def demonstration(
     from bench.config.regulation import load_regulation
     from bench.demonstration.as_json import demonstration_json
     from bench.demonstration.judging import judge
-    from bench.records.files import hashes_of, json_text
+    from bench.records.files import hashes_of
 
     with busy("Checking the logs"):
         found = judge(file, load_regulation(regulation))
     found.hashes.update(hashes_of(regulation))
-    data, shown = demonstration_json(found), _summary(found)
-    if report:
-        from bench.demonstration.record import demonstration_document
-        from bench.reports.writing import write_document
+    data = demonstration_json(found)
+    answer = Answer(data, _summary(found), Exit.of(data["verdict"]))
+    if not report:
+        return answer
+    from bench.demonstration.record import demonstration_document
 
-        with busy("Drawing the timelines"):
-            document = demonstration_document(found, command_line())
-            data["report"] = str(write_document(document, {"result.json": json_text(data)}, report))
-        shown.append(f"Record: {data['report']} (and report.pdf beside it)")
-    return Answer(data, shown, Exit.of(data["verdict"]))
+    return with_report(answer, report, partial(demonstration_document, found), found.hashes, called="Record")
 
 
 def _summary(found: "Judgement") -> list[Any]:

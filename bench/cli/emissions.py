@@ -1,14 +1,16 @@
 """The commands for emission results. They work on files, and move nothing."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.judging import ReportOption, RunArgument
-from bench.cli.outcomes import Answer, Exit, command_line, tell
+from bench.cli.judging import RunArgument
+from bench.cli.outcomes import Answer, Exit, tell
+from bench.cli.report_option import ReportOption, with_report
 
 WhyOption = Annotated[str, typer.Option(metavar="TEXT", help="The reason for this revision.")]
 ByOption = Annotated[str | None, typer.Option(metavar="NAME", help="Who makes it. Default: the login name.")]
@@ -27,9 +29,9 @@ def emissions(
     from bench.cli.progress import busy
     from bench.cli.tables import overrides_text
     from bench.config.regulation import load_regulation
-    from bench.evaluation.as_json import overrides_json
     from bench.evaluation.emissions.as_json import emissions_json
     from bench.evaluation.emissions.from_files import load_test
+    from bench.evaluation.provenance import overrides_json
     from bench.records.run_folder import RunFolder
 
     with busy("Evaluating"):
@@ -40,24 +42,17 @@ def emissions(
             refuse_if_changed(folder, inspect(folder))
     data = emissions_json(result) | {"simulated": result.simulated, "overrides": overrides_json(loaded.regulation)}
     shown = [*emissions_summary(result), *overrides_text(loaded.regulation)]
-    if report:
-        from bench.records.files import sha256_of, write_json
-        from bench.reports.writing import write_emission_report
+    answer = Answer(data, shown, Exit.of(result.compliance, *(cycle.measurement.verdict for cycle in result.cycles)))
+    if not report:
+        return answer
+    from bench.records.files import hashes_of
+    from bench.reports.contents import emission_document
+    from bench.reports.emissions.series import series_tables
 
-        overrides = {str(regulation): sha256_of(regulation)} if regulation else {}
-        with busy("Writing the report"):
-            path = write_emission_report(
-                replace(loaded, hashes=loaded.hashes | overrides),
-                result,
-                report,
-                amendments={run_id: folder.read_amendments() for run_id, folder in runs.items()},
-                command=command_line(),
-            )
-        write_json(report / "result.json", data)
-        data["report"] = str(path)
-        shown.append(f"Report: {path} (and report.pdf beside it)")
-    verdicts = [cycle.measurement.verdict for cycle in result.cycles]
-    return Answer(data, shown, Exit.of(result.compliance, *verdicts))
+    loaded = replace(loaded, hashes=loaded.hashes | hashes_of(regulation))
+    amendments = {run_id: folder.read_amendments() for run_id, folder in runs.items()}
+    document = partial(emission_document, loaded, result, amendments)
+    return with_report(answer, report, document, loaded.hashes, partial(series_tables, result))
 
 
 def weights(

@@ -1,12 +1,15 @@
 """The command that determines regeneration and deterioration factors."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.outcomes import Answer, Exit, command_line
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.report_option import ReportOption, with_report
 
 if TYPE_CHECKING:
     from bench.factors.determining import Determination
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
 
 def factors(
     series: Annotated[Path, typer.Argument(metavar="SERIES.toml", help="Names the results, or gives their figures.")],
-    report: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the record into this folder.")] = None,
+    report: ReportOption = None,
     regulation: RegulationOption = None,
 ) -> Answer:
     """Determine regeneration and deterioration factors from a series of results."""
@@ -23,25 +26,19 @@ def factors(
     from bench.factors.as_json import factors_json
     from bench.factors.determining import determine
     from bench.factors.pasting import PASTE, toml_text
-    from bench.records.files import hashes_of, json_text
+    from bench.records.files import hashes_of
 
     with busy("Evaluating"):
         found = determine(series, load_regulation(regulation))
     hashes = hashes_of(series, regulation)
     hashes |= {name: digest for origin in found.origins for name, digest in origin.hashes.items()}
-    data, shown = factors_json(found, hashes), _summary(found)
+    answer = Answer(factors_json(found, hashes), _summary(found), Exit.of(found.verdict))
     if report:
         from bench.factors.record import factors_document
-        from bench.reports.writing import write_document
 
-        with busy("Writing the record"):
-            document = factors_document(found, hashes, command_line())
-            path = write_document(document, {"result.json": json_text(data)}, report)
-        data["report"] = str(path)
-        shown += ["", f"Record: {path} (and report.pdf beside it)"]
-    if lines := toml_text(found).splitlines():
-        shown += ["", f"# {PASTE}", *lines]
-    return Answer(data, shown, Exit.of(found.verdict))
+        answer = with_report(answer, report, partial(factors_document, found, hashes), hashes, called="Record")
+    lines = toml_text(found).splitlines()
+    return replace(answer, shown=[*answer.shown, "", f"# {PASTE}", *lines]) if lines else answer
 
 
 def _summary(found: "Determination") -> list[Any]:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from bench.cli.engine_options import EngineOptions, RegulationOption
-from bench.cli.judging import CycleName, ReportOption
+from bench.cli.judging import CycleName
 from bench.cli.outcomes import Answer, Exit, command_line
+from bench.cli.report_option import ReportOption, naming_report
 from bench.errors import Refusal
 
 if TYPE_CHECKING:
@@ -92,17 +93,16 @@ def validate(
     result = evaluate_file(
         file, chosen, Cycle(cycle), engine, load_regulation(regulation), shift_s, None if no_omissions else omit
     )
-    data, shown = result.as_json(), [*cycle_summary(result.cycle), *reading_summary(result)]
-    if report:
-        from bench.cli.progress import busy
-        from bench.reports.imported import write_imported_report
+    shown = [*cycle_summary(result.cycle), *reading_summary(result)]
+    answer = Answer(result.as_json(), shown, Exit.of(result.cycle.verdict))
+    if not report:
+        return answer
+    from bench.cli.progress import busy
+    from bench.reports.imported import write_imported_report
 
-        with busy("Writing the report"):
-            settings = [path for path in (profile, regulation) if path]
-            path = write_imported_report(result, report, settings, command_line())
-        data["report"] = str(path)
-        shown.append(f"Report: {path} (and report.pdf beside it)")
-    return Answer(data, shown, Exit.of(result.cycle.verdict))
+    with busy("Writing the report"):
+        settings = [path for path in (profile, regulation) if path]
+        return naming_report(answer, write_imported_report(result, report, settings, command_line()))
 
 
 def _profile(

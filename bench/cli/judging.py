@@ -10,7 +10,6 @@ from bench.cli.outcomes import Answer
 from bench.errors import Refusal
 
 CycleName = Literal["whtc", "whsc"]
-ReportOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report into this folder.")]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 
 
@@ -23,7 +22,8 @@ def reference(
     """Compute an engine's reference cycle."""
     from bench.cli.tables import overrides_text, speeds_text
     from bench.config.regulation import load_regulation
-    from bench.evaluation.as_json import overrides_json, speeds_json
+    from bench.evaluation.as_json import speeds_json
+    from bench.evaluation.provenance import overrides_json
     from bench.records.export import export_reference
     from cycles.comparison import Basis
     from cycles.reference import Cycle

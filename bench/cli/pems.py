@@ -1,18 +1,18 @@
 """The commands for on-road tests."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.judging import ReportOption
-from bench.cli.outcomes import Answer, Exit, command_line
-from bench.errors import Refusal
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.report_option import ReportOption, with_report
 
 if TYPE_CHECKING:
-    from bench.reports.document import Block, Document
+    from bench.reports.document import Block
     from cycles.regulation import Regulation
 
 
@@ -36,24 +36,20 @@ def pems(
     with busy("Evaluating"):
         found = vehicles.evaluate_family(trips, rules) if trips[1:] else vehicles.evaluate_vehicle(trips[0], rules)
     hashes = found.hashes | hashes_of(regulation)
-
-    def contents() -> tuple["Document", dict[str, str]]:
-        from bench.pems.report import family_document, vehicle_document
-        from bench.pems.treatment import csv_tables
-
-        if isinstance(found, vehicles.Family):
-            return family_document(found, hashes, command_line()), {}
-        tables = csv_tables(found.main.found, "")
-        tables |= csv_tables(found.on_diesel.found, "diesel_") if found.on_diesel else {}
-        return vehicle_document(found, hashes, command_line()), tables
-
     if isinstance(found, vehicles.Family):
         data, blocks, code = as_json.family_json(found), terminal.family_blocks(found), Exit.of(found.verdict)
     else:
         lacks_data = any(result.found.lacks_data for result in found.results)
         data, blocks = as_json.vehicle_json(found), terminal.vehicle_blocks(found)
         code = Exit.UNFINISHED if lacks_data else Exit.of(found.verdict)
-    return Answer(*_told(data, blocks, hashes, rules, contents, report), code)
+    answer = _answer(data, blocks, hashes, rules, code)
+    if not report:
+        return answer
+    from bench.pems.report import family_document, vehicle_document, vehicle_tables
+
+    if isinstance(found, vehicles.Family):
+        return with_report(answer, report, partial(family_document, found, hashes), hashes)
+    return with_report(answer, report, partial(vehicle_document, found, hashes), hashes, partial(vehicle_tables, found))
 
 
 def pn_analyser(
@@ -69,43 +65,24 @@ def pn_analyser(
 
     rules = load_regulation(regulation)
     record, hashes = check_analyser(checks, rules), hashes_of(checks, regulation)
+    blocks = terminal.analyser_blocks(record)
+    answer = _answer(as_json.analyser_json(record), blocks, hashes, rules, Exit.of(record.verdict))
+    if not report:
+        return answer
+    from bench.pems.report import analyser_document
 
-    def contents() -> tuple["Document", dict[str, str]]:
-        from bench.pems.report import analyser_document
-
-        return analyser_document(record, rules, hashes, command_line()), {}
-
-    told = _told(as_json.analyser_json(record), terminal.analyser_blocks(record), hashes, rules, contents, report)
-    return Answer(*told, Exit.of(record.verdict))
+    return with_report(answer, report, partial(analyser_document, record, rules, hashes), hashes)
 
 
-def _told(
-    data: dict[str, Any],
-    blocks: Iterable["Block"],
-    hashes: Mapping[str, str],
-    regulation: "Regulation",
-    contents: Callable[[], tuple["Document", dict[str, str]]],
-    folder: Path | None,
-) -> tuple[dict[str, Any], list[Any]]:
-    """For scripts and for the terminal, with the report written if it is wanted."""
+def _answer(
+    data: dict[str, Any], blocks: Iterable["Block"], hashes: Mapping[str, str], regulation: "Regulation", code: Exit
+) -> Answer:
     from bench.cli.blocks import for_terminal
-    from bench.cli.progress import busy
     from bench.cli.tables import overrides_text
-    from bench.pems.as_json import provenance
-    from bench.records.files import json_text
+    from bench.evaluation.provenance import provenance_json
 
-    data, shown = data | provenance(dict(hashes), regulation), [*for_terminal(blocks), *overrides_text(regulation)]
-    if folder:
-        from bench.reports.writing import write_document
-
-        with busy("Writing the report"):
-            document, tables = contents()
-            inputs = {Path(name).resolve() for name in hashes}
-            for path in (folder / name for name in tables if (folder / name).resolve() in inputs):
-                raise Refusal(f"{path}: the report would replace this input. Give --report another folder")
-            data["report"] = str(write_document(document, tables | {"result.json": json_text(data)}, folder))
-        shown += ["", f"Report: {data['report']} (and report.pdf beside it)"]
-    return data, shown
+    shown = [*for_terminal(blocks), *overrides_text(regulation)]
+    return Answer(data | provenance_json(hashes, regulation), shown, code)
 
 
 COMMANDS: tuple[Callable[..., Answer], ...] = (pems, pn_analyser)

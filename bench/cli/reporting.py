@@ -6,6 +6,7 @@ from bench.cli.blocks import for_terminal
 from bench.cli.emission_tables import emissions_summary
 from bench.cli.outcomes import Answer, Exit
 from bench.cli.progress import busy
+from bench.cli.report_option import naming_report
 from bench.cli.tables import run_summary
 from bench.evaluation.as_json import run_json
 from bench.evaluation.results import RunResult
@@ -41,5 +42,4 @@ def reported(run: RunResult, folder: RunFolder) -> Answer:
     lines = [mapped] if folder.measured_engine else []
     lines += [f"Every channel's mean: {folder.path / POINTS_TABLE}"] if run.points else []
     lines += [line for line in (run.seal.digest and f"Seal: {run.seal.digest}", seal_warning(run.seal)) if line]
-    lines.append(f"Report: {path} (and report.pdf beside it)")
-    return replace(answer, data={**answer.data, "report": str(path)}, shown=[*answer.shown, *lines])
+    return naming_report(replace(answer, shown=[*answer.shown, *lines]), path)

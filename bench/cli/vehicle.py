@@ -1,14 +1,15 @@
 """The command for a whole vehicle's results."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bench.cli.engine_options import RegulationOption
-from bench.cli.judging import ReportOption
-from bench.cli.outcomes import Answer, Exit, command_line
+from bench.cli.outcomes import Answer, Exit
+from bench.cli.report_option import ReportOption, with_report
 
 if TYPE_CHECKING:
     from bench.vehicle.evaluating import Evaluation
@@ -21,23 +22,18 @@ def vehicle(
 ) -> Answer:
     """Determine a vehicle's regeneration factor Ki (R101), or a motorcycle's masses from bags (GTR 2)."""
     from bench.config.regulation import load_regulation
-    from bench.records.files import hashes_of, json_text
+    from bench.records.files import hashes_of
     from bench.vehicle.as_json import vehicle_json
     from bench.vehicle.evaluating import evaluate
 
     found = evaluate(file, load_regulation(regulation))
     hashes = hashes_of(file, regulation)
-    data, shown = vehicle_json(found, hashes), list(_summary(found))
-    if report:
-        from bench.cli.progress import busy
-        from bench.reports.writing import write_document
-        from bench.vehicle.report import vehicle_document
+    answer = Answer(vehicle_json(found, hashes), list(_summary(found)), Exit.of(found.verdict))
+    if not report:
+        return answer
+    from bench.vehicle.report import vehicle_document
 
-        with busy("Writing the report"):
-            document = vehicle_document(found, hashes, command_line())
-            data["report"] = str(write_document(document, {"result.json": json_text(data)}, report))
-        shown.append(f"Report: {data['report']} (and report.pdf beside it)")
-    return Answer(data, shown, Exit.of(found.verdict))
+    return with_report(answer, report, partial(vehicle_document, found, hashes), hashes)
 
 
 def _summary(found: "Evaluation") -> Iterator[Any]:

@@ -1,8 +1,8 @@
 """A demonstration as JSON. Keys are only ever added."""
 
-from bench import __version__
 from bench.demonstration.judging import Judgement, Source
-from bench.evaluation.as_json import Json, overrides_json
+from bench.evaluation.as_json import Json
+from bench.evaluation.provenance import provenance_json
 from cycles.dual_fuel.demonstration.checklist import PartResult, RowResult
 from cycles.dual_fuel.demonstration.findings import Result
 
@@ -18,9 +18,7 @@ def demonstration_json(found: Judgement) -> Json:
         "settings": found.given.model_dump(exclude={"format", "logs"}),
         "rows": [_row(row) for row in found.rows],
         "logs": [_log(source) for source in found.sources],
-        "sha256": found.hashes,
-        "overrides": overrides_json(found.regulation),
-        "software": __version__,
+        **provenance_json(found.hashes, found.regulation),
     }
 
 

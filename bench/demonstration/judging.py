@@ -1,6 +1,5 @@
 """A demonstration's file in, its checklist out."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from bench.demonstration.reading import read_log
 from bench.demonstration.settings import Demonstration, LogEntry, load_settings
 from bench.errors import Refusal, gathered
 from bench.records.files import hashes_of, sha256_of
+from bench.records.named_files import named_file
 from bench.records.reading.account import Account
 from bench.records.reading.profile import Profile
 from bench.records.recordings import is_simulated
@@ -59,12 +59,12 @@ def judge(path: Path, regulation: Regulation) -> Judgement:
     hashes = hashes_of(path)
     profile = Profile(settled_in="profile")
     if given.profile:
-        profile = load_profile(profile_path := _named(file, given.profile, "profile"), QUANTITIES)
+        profile = load_profile(profile_path := named_file(file, given.profile, "profile"), QUANTITIES)
         hashes[str(profile_path)] = sha256_of(profile_path)
     with gathered() as block:
         for index, entry in enumerate(given.logs):
             with block():
-                log_path = _named(file, entry.file, *(keys := ("logs", index, "file")))
+                log_path = named_file(file, entry.file, *(keys := ("logs", index, "file")))
                 log, table = read_log(log_path, entry, given, profile)
                 if (digest := sha256_of(log_path)) in hashes.values():
                     raise Refusal(
@@ -75,12 +75,6 @@ def judge(path: Path, regulation: Regulation) -> Judgement:
                 sources.append(Source(entry, log, table.account, generated))
     rows = [check(row, [each.log for each in sources], given.declared, regulation) for row in ROWS]
     return Judgement(given, sources, rows, regulation, hashes)
-
-
-def _named(file: TomlFile, name: str, *keys: str | int) -> Path:
-    if not os.path.isfile(path := file.path_of(name)):  # noqa: PTH113  Path.is_file raises for a name too long
-        raise Refusal(f"{file.place(*keys)}: there is no file {path}. Give its path from this file's folder")
-    return path
 
 
 def _warnings(source: Source, given: Demonstration) -> Iterator[str]:

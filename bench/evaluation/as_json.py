@@ -7,10 +7,10 @@ from bench import __version__
 from bench.evaluation.criteria_json import criteria_json
 from bench.evaluation.diagnosis import diagnosis_json
 from bench.evaluation.emissions.as_json import emissions_json
+from bench.evaluation.provenance import overrides_json
 from bench.evaluation.results import CycleResult, MapResult, RunResult
 from cycles.comparison import Comparison
 from cycles.engine_map import CharacteristicSpeeds
-from cycles.regulation import Regulation
 
 Json = dict[str, Any]
 _SCHEDULE_KEYS = ("attempt", "completed", "speed_rms_rpm", "torque_rms_nm", "reference_work_kwh", "actual_work_kwh")
@@ -85,10 +85,6 @@ def cycle_json(cycle: CycleResult) -> Json:
 
 def speeds_json(speeds: CharacteristicSpeeds) -> Json:
     return {**asdict(speeds), "n_100_rpm": speeds.n_100_rpm}
-
-
-def overrides_json(regulation: Regulation) -> Json:
-    return {name: figure.value for name, figure in regulation.overrides.items()}
 
 
 def _map_json(result: MapResult) -> Json:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -158,6 +158,7 @@ class RunResult:
     responses: tuple[ResponseResult, ...] = ()  # of a response test
     amendments: tuple[Amendment, ...] = ()
     seal: Inspection = Inspection(State.UNSEALED)  # noqa: RUF009 - it is frozen
+    units: dict[str, str] = field(default_factory=dict)  # by channel
     tuning: "Tuning | None" = None
     practice: "Practice | None" = None  # such a run has no cycles, so it can have no verdict of valid
 

@@ -8,8 +8,8 @@ from bench.audit.inspecting import blaming_changes
 from bench.errors import Refusal
 from bench.exports.excerpt import Excerpt
 from bench.records.database import Phase
-from bench.records.export import check_target, heading, write_csv
-from bench.records.run_folder import RunFolder
+from bench.records.export import heading, write_csv
+from bench.records.run_folder import RunFolder, refuse_as_output_file
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Exported:
 
 def check_export(path: Path, *, decimal_comma: bool = False) -> None:
     """What can be refused from the file's name alone."""
-    check_target(path)
+    refuse_as_output_file(path)
     if path.suffix.lower() not in (".csv", ".xlsx", ".mf4"):
         raise Refusal(f"{path}: the file's ending chooses the format. End its name in .csv, .xlsx or .mf4")
     if decimal_comma and path.suffix.lower() != ".csv":

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from bench.errors import Refusal
 from bench.evaluation import wording
+from bench.evaluation.phases import CYCLES
 from bench.evaluation.results import CycleResult
-from bench.evaluation.runs import CYCLES, evaluate_run
+from bench.evaluation.runs import evaluate_run
 from bench.exports.book import HEADING, Sheet, new_workbook
 from bench.exports.excerpt import Excerpt
 from bench.exports.facts import SIMULATED, WRITTEN_BY, Fact, notes, run_facts

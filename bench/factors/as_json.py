@@ -1,8 +1,8 @@
 """A determination as JSON. Keys are only ever added."""
 
-from bench import __version__
-from bench.evaluation.as_json import Json, overrides_json
+from bench.evaluation.as_json import Json
 from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.provenance import provenance_json
 from bench.factors import phrases
 from bench.factors.deterioration import Fit
 from bench.factors.determining import Determination, Part
@@ -29,9 +29,7 @@ def factors_json(found: Determination, hashes: dict[str, str]) -> Json:
         "regeneration": regeneration,
         "deterioration": deterioration,
         "toml": toml_text(found) or None,
-        "sha256": hashes,
-        "overrides": overrides_json(found.regulation),
-        "software": __version__,
+        **provenance_json(hashes, found.regulation),
     }
 
 

@@ -13,6 +13,7 @@ from bench.evaluation.emissions.from_files import load_test
 from bench.evaluation.emissions.measurement import Measurement
 from bench.evaluation.emissions.results import Emissions
 from bench.evaluation.runs import evaluate_unchanged, refuse_practice_run
+from bench.records.named_files import absence
 from bench.records.run_folder import RunFolder
 from cycles.regulation import Regulation
 
@@ -52,14 +53,10 @@ class Sources:
         return self._read[name]
 
     def _evaluated(self, name: str, path: Path) -> Origin:
-        try:
-            is_folder, is_file = path.is_dir(), path.is_file()
-        except OSError as error:
-            raise Refusal(f"{path} cannot be read ({error.strerror}). Correct the path") from error
-        if is_folder:
+        if problem := absence(self.file, path, or_folder=True):
+            raise Refusal(problem)
+        if path.is_dir():
             return self._run(name, path)
-        if not is_file:
-            raise Refusal(f"{path} does not exist. Correct the path, which is relative to {self.file.path.name}")
         if path.suffix.lower() != ".toml":
             raise Refusal(f"{path} is no run folder or test file. Name a recording in a test file, and that file here")
         test = load_test(path, self.regulation)

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from bench import __version__
-from bench.evaluation.as_json import Json, overrides_json
+from bench.evaluation.as_json import Json
 from bench.evaluation.criteria_json import criteria_json
 from bench.pems import phrases
 from bench.pems.pn_analyser import AnalyserRecord
@@ -17,11 +16,6 @@ from cycles.emissions.pollutants import Pollutant
 from cycles.pems.checks import Check
 from cycles.pems.conformity import Method
 from cycles.pems.route import PARTS
-from cycles.regulation import Regulation
-
-
-def provenance(hashes: dict[str, str], regulation: Regulation) -> Json:
-    return {"sha256": hashes, "overrides": overrides_json(regulation), "software": __version__}
 
 
 def vehicle_json(vehicle: VehicleResult) -> Json:

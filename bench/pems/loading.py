@@ -15,6 +15,7 @@ from bench.pems.trip_file import TripFile
 from bench.records.curves import read_map
 from bench.records.emission_channels import signal_of
 from bench.records.files import hashes_of
+from bench.records.named_files import named_file
 from bench.records.quantities import SPEED, TORQUE
 from bench.records.reading.account import Account
 from bench.records.reading.profile import Profile
@@ -45,12 +46,7 @@ def load_trip(path: Path, regulation: Regulation) -> Trip:
     file = TomlFile(path)
     given = file.checked(TripFile)
     names = given.model_dump(include={"recording", "profile", "map", "pn_analyser", "diesel_trip"}, exclude_none=True)
-    paths = {key: file.path_of(name) for key, name in names.items()}
-    for key, named in paths.items():
-        if not _is_file(named):
-            raise Refusal(
-                f"{file.place(key)}: there is no file {named}. Correct the path, which is relative to this file"
-            )
+    paths = {key: named_file(file, name, key) for key, name in names.items()}
     profile = load_profile(paths["profile"], CHANNELS) if given.profile else Profile(settled_in="profile")
     timeline = open_recording(paths["recording"], profile, tuple(CHANNELS.values()))
     refuse_practice(timeline.table)
@@ -66,13 +62,6 @@ def load_trip(path: Path, regulation: Regulation) -> Trip:
         hashes_of(path, *paths.values()),
         regulation,
     )
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
 
 
 def _signals(timeline: Timeline) -> dict[str, Signal]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from bench.pems import phrases, plots, tables, treatment
 from bench.pems.pn_analyser import AnalyserRecord
 from bench.pems.result import TripResult
+from bench.pems.treatment import csv_tables
 from bench.pems.vehicles import Family, VehicleResult
 from bench.records.files import now_text
 from bench.reports import criteria, identity, summary
@@ -35,6 +36,11 @@ def vehicle_document(vehicle: VehicleResult, hashes: Mapping[str, str], command:
     return Document(
         "On-road test report", method, _identity(shortened(vehicle.name, 50), hashes), *stamp, tuple(blocks)
     )
+
+
+def vehicle_tables(vehicle: VehicleResult) -> dict[str, str]:
+    tables = csv_tables(vehicle.main.found, "")
+    return tables | (csv_tables(vehicle.on_diesel.found, "diesel_") if vehicle.on_diesel else {})
 
 
 def family_document(family: Family, hashes: Mapping[str, str], command: str) -> Document:

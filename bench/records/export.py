@@ -12,7 +12,7 @@ from bench.control.channels import unit_of
 from bench.errors import Refusal
 from bench.records.database import Channel
 from bench.records.files import replacing
-from bench.records.run_folder import RunFolder
+from bench.records.run_folder import refuse_as_output_file
 from cycles.arrays import Floats
 from cycles.reference import Reference
 
@@ -23,29 +23,14 @@ _STANDARD = {
     "co2_ppm", "nh3_ppm", "pn_per_cm3", "coolant_k", "ambient_k", "ambient_kpa", "vehicle_km_h",
 }  # fmt: skip
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
-_RECORD = ("inputs", "map", "amendments", "results", "tables")
 
 
 def export_reference(reference: Reference, path: Path) -> None:
     if path.suffix.lower() != ".csv":
         raise Refusal(f"{path}: only CSV can be written. End the file's name in .csv")
-    check_target(path)
+    refuse_as_output_file(path)
     table = np.vstack([reference.time_s, reference.speed_rpm, reference.torque_nm])
     write_csv(path, ("time_s", "speed_ref_rpm", "torque_ref_nm"), [table])
-
-
-def check_target(path: Path) -> None:
-    """Refuses a place within the record of any run."""
-    try:
-        place = path.resolve()
-        for parent in place.parents:
-            run, part = RunFolder(parent), place.relative_to(parent).parts[0]
-            if (part.lower() in _RECORD or run.protects(place)) and run.holds_a_run and run.database.exists():
-                raise Refusal(f"{path}: this would change the run's record. Name a file in another folder")
-        if place.is_dir():
-            raise Refusal(f"{path}: this is a folder. Name a file")
-    except (OSError, ValueError, RuntimeError) as error:
-        raise Refusal(f"{path}: no file can be written under this name. Choose another") from error
 
 
 def heading(channel: Channel) -> str:

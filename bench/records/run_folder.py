@@ -69,8 +69,10 @@ class RunFolder:
 
     def protects(self, path: Path) -> bool:
         """Whether that place is the run's own, or within one that is."""
-        place = path.resolve()
-        names = (*_OURS, f"{self.database.name}-wal", f"{self.database.name}-shm", ".lock")
+        place, names = path.resolve(), (*_OURS, f"{self.database.name}-wal", f"{self.database.name}-shm", ".lock")
+        own = self.path.resolve()
+        if place.parent.is_relative_to(own) and place.relative_to(own).parts[0].lower() in names:
+            return True  # a disk may ignore case
         return any(place.is_relative_to((self.path / name).resolve()) for name in names)
 
     def problems(self) -> list[str]:
@@ -225,7 +227,16 @@ def refuse_within_run(path: Path) -> None:
             if is_run and run.protects(place):
                 raise Refusal(f"{path}: this would change the run's record in {run.path}. Name another place")
     except (OSError, ValueError, RuntimeError) as error:
-        raise Refusal(f"{path}: it cannot be written under this name. Name another place") from error
+        raise _misnamed(path) from error
+
+
+def refuse_as_output_file(path: Path) -> None:
+    refuse_within_run(path)
+    try:
+        if path.is_dir():
+            raise Refusal(f"{path}: this is a folder. Name a file")
+    except OSError as error:
+        raise _misnamed(path) from error
 
 
 def refuse_as_report_folder(path: Path) -> None:
@@ -233,6 +244,10 @@ def refuse_as_report_folder(path: Path) -> None:
     refuse_within_run(path)
     if os.path.exists(path / "manifest.json"):  # noqa: PTH110 - it never raises
         raise Refusal(f"{path}: this folder holds a run, whose report would be lost. Name another for the report")
+
+
+def _misnamed(path: Path) -> Refusal:
+    return Refusal(f"{path}: it cannot be written under this name. Name another place")
 
 
 def _numbered(folder: Path) -> list[Path]:

@@ -46,8 +46,7 @@ _NO_EVIDENCE = "A simulated cell: this is no evidence about a real engine"
 _NOT_SEEN = "the procedure (start temperatures, soak) was not seen"
 
 
-def run_document(run: RunResult, folder_name: str, revision: int, units: Mapping[str, str] | None = None) -> Document:
-    """`units` are those of the channels of its measuring points."""
+def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
     manifest, engine, emissions = run.manifest, run.engine_details, run.emissions
     amendments = [amendment_sentence(each) for each in run.amendments]
     tests = ", ".join(_TESTS.get(name, name) for name in stated(manifest.get("test")).split(", "))
@@ -91,7 +90,7 @@ def run_document(run: RunResult, folder_name: str, revision: int, units: Mapping
         *schedule_results(run.schedules),
         *(tuning.results(run.tuning) if run.tuning else ()),
         *(practice.results(run.practice) if run.practice else ()),
-        *_section("Measuring points", operators.measuring_points(run.points, units or {}, run.map)),
+        *_section("Measuring points", operators.measuring_points(run.points, run.units, run.map)),
         *_section("Post-mortem", safety.post_mortems(run)),
         *_section("Steps", tuning.steps(run.tuning) if run.tuning else (), new_page=True),
         *_section("Plots", practice.plots(run.practice) if run.practice else ()),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from bench.control.channels import unit_of
 from bench.evaluation.results import MapResult, RunResult
 from bench.records.curves import curves_sha256
 from bench.reports import plots
@@ -13,8 +14,6 @@ from cycles.engine import MappedEngine, MotoringOption
 from cycles.engine_map import TorqueCurve
 from cycles.reference import Cycle
 from cycles.regulation import Regulation
-
-_UNITS = {"k": "K", "kpa": "kPa", "pct": "%", "rpm": "rpm", "nm": "N·m", "kw": "kW"}
 
 
 def map_figures(result: MapResult, regulation: Regulation) -> Iterator[Block]:
@@ -105,8 +104,8 @@ def _curve_text(curve: TorqueCurve) -> str:
 
 
 def _condition_row(channel: str, measured: float | None, declared: float | None) -> Row:
-    stem, _, suffix = channel.rpartition("_")
-    unit = _UNITS.get(suffix, "") if stem else ""
+    unit = unit_of(channel)
+    stem = channel.rsplit("_", 1 + unit.count("/"))[0]  # as in kg_s and per_cm3
 
     def text(value: float) -> str:
         return f"{value:z.2f} {unit}".strip() + (f" ({celsius_text(value)})" if unit == "K" else "")

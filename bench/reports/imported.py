@@ -1,18 +1,19 @@
 """The report of a recording from another bed, with how it was read and how its own reference compares."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from bench.evaluation.files import CURVES, FileResult
 from bench.evaluation.own_reference import HEADINGS, OwnReference
 from bench.exports.xlsx import write_cycle_workbook
-from bench.records.files import sha256_of, write_json
+from bench.records.files import json_text, sha256_of
 from bench.records.reading.account import Account
 from bench.reports.contents import file_document
 from bench.reports.document import Block, Cell, Column, Heading, Paragraph, Row, Table
 from bench.reports.phrases import as_sentence, shortened
 from bench.reports.tables import numbers_csv, regression_csv, table_name
-from bench.reports.writing import write_document
+from bench.reports.writing import Files, write_document
 
 _REFERENCE_TABLE, _WORKBOOK = "tables/own-reference.csv", "tables/regression.xlsx"
 _SUFFIXES = {"rpm": "rpm", "N·m": "nm", "%": "pct"}
@@ -28,10 +29,9 @@ def write_imported_report(result: FileResult, folder: Path, settings: Sequence[P
         own += (Paragraph(f"Every second is in {_REFERENCE_TABLE}.", "muted"),)
     own += (Paragraph(f"{_WORKBOOK} has the regression as formulas, to redo it.", "muted"),)
     document = file_document(result.cycle, result.engine.settings.model_dump(mode="json"), hashes, command, own)
-    path = write_document(document, tables, folder)
-    write_cycle_workbook(result.cycle, folder / _WORKBOOK, hashes)
-    write_json(folder / "result.json", result.as_json())
-    return path
+    workbook = partial(write_cycle_workbook, result.cycle, hashes=hashes)
+    files: Files = {**tables, _WORKBOOK: workbook, "result.json": json_text(result.as_json())}
+    return write_document(document, files, folder, inputs=hashes)
 
 
 def reading_blocks(result: FileResult) -> Iterator[Block]:

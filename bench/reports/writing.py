@@ -1,16 +1,14 @@
 """Writing a report: report.html, report.pdf and the tables beside them."""
 
-import contextlib
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from bench.evaluation.emissions.from_files import LoadedTest
-from bench.evaluation.emissions.results import Emissions
-from bench.evaluation.results import CycleResult, RunResult
-from bench.records.amendments import Amendment
+from bench.errors import Refusal
+from bench.evaluation.results import RunResult
 from bench.records.files import replacing
-from bench.records.run_folder import RunFolder, refuse_as_report_folder
-from bench.reports.contents import emission_document, run_document
+from bench.records.run_folder import refuse_as_report_folder
+from bench.reports.contents import run_document
 from bench.reports.document import Document
 from bench.reports.emissions.series import series_tables
 from bench.reports.html import render_html
@@ -18,43 +16,40 @@ from bench.reports.pdf import render_pdf
 from bench.reports.steady_state import points_tables
 from bench.reports.tables import post_mortem_csv, post_mortem_name, regression_csv, table_name
 
+Files = Mapping[str, str | bytes | Callable[[Path], object]]  # by name in the folder: the content, or what writes it
+_PDF, _HTML = "report.pdf", "report.html"
+
 
 def write_run_report(run: RunResult, folder: Path, revision: int) -> Path:
     """Into the run's folder. Returns the HTML file."""
     trips = {post_mortem_name(number): post_mortem_csv(each) for number, each in enumerate(run.post_mortems, 1)}
-    tables = _regressions(run.cycles) | trips | series_tables(run.emissions)
-    units = _units(RunFolder(folder)) if run.points else {}
-    tables |= points_tables(run.points, units, simulated=run.simulated)
-    return _write(run_document(run, folder.resolve().name, revision, units), tables, folder)
+    tables = {table_name(cycle): regression_csv(cycle) for cycle in run.cycles} | trips | series_tables(run.emissions)
+    tables |= points_tables(run.points, run.units, simulated=run.simulated)
+    return _write(run_document(run, folder.resolve().name, revision), tables, folder)
 
 
-def write_emission_report(
-    test: LoadedTest, emissions: Emissions, folder: Path, *, amendments: Mapping[str, Sequence[Amendment]], command: str
-) -> Path:
-    """Of a test file. `amendments` are those of the runs that it names, by each run's id."""
-    return write_document(emission_document(test, emissions, amendments, command), series_tables(emissions), folder)
-
-
-def _units(folder: RunFolder) -> dict[str, str]:
-    with contextlib.closing(folder.reader()) as reader:
-        return {channel.name: channel.unit for channel in reader.channels}
-
-
-def _regressions(cycles: Sequence[CycleResult]) -> dict[str, str]:
-    return {table_name(cycle): regression_csv(cycle) for cycle in cycles}
-
-
-def write_document(document: Document, tables: dict[str, str], folder: Path) -> Path:
-    """Any report but a run's own."""
+def write_document(document: Document, files: Files, folder: Path, inputs: Iterable[str | Path] = ()) -> Path:
+    """Any report but a run's own. It replaces no part of a run, and none of the files that it was made from."""
     refuse_as_report_folder(folder)
-    return _write(document, tables, folder)
+    for given in inputs:
+        for path in (folder / name for name in (_PDF, _HTML, *files) if _is_same(folder / name, given)):
+            raise Refusal(f"{path}: the report would replace this input. Name another folder for the report")
+    return _write(document, files, folder)
 
 
-def _write(document: Document, tables: dict[str, str], folder: Path) -> Path:
+def _is_same(path: Path, other: str | Path) -> bool:
+    try:
+        return path.samefile(other)  # also where the disk ignores case
+    except (OSError, ValueError):  # a package may list a document that is not there yet
+        return "\0" not in str(other) and os.path.realpath(path) == os.path.realpath(other)
+
+
+def _write(document: Document, files: Files, folder: Path) -> Path:
     # The PDF is first: a viewer may hold it open, and the other files must not then get ahead of it.
-    contents = {"report.pdf": render_pdf(document), "report.html": render_html(document).encode()}
-    contents |= {name: text.encode() for name, text in tables.items()}
-    for name, content in contents.items():
+    for name, content in {_PDF: render_pdf(document), _HTML: render_html(document), **files}.items():
+        if callable(content):
+            content(folder / name)
+            continue
         with replacing(folder / name) as draft:
-            draft.write_bytes(content)
-    return folder / "report.html"
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder / _HTML

@@ -1,8 +1,8 @@
 """A vehicle's results as JSON. Keys are only ever added."""
 
-from bench import __version__
-from bench.evaluation.as_json import Json, overrides_json
+from bench.evaluation.as_json import Json
 from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.provenance import provenance_json
 from bench.vehicle.evaluating import Evaluation
 from bench.vehicle.motorcycle import BagTest
 from bench.vehicle.phrases import findings
@@ -43,9 +43,7 @@ def vehicle_json(found: Evaluation, hashes: dict[str, str]) -> Json:
         "family": family,
         **_bags(found.bags),
         "criteria": criteria_json(criteria),
-        "sha256": hashes,
-        "overrides": overrides_json(found.regulation),
-        "software": __version__,
+        **provenance_json(hashes, found.regulation),
     }
 
 

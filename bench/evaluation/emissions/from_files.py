@@ -22,6 +22,7 @@ from bench.evaluation.emissions.measurement import Measurement
 from bench.evaluation.emissions.results import Emissions
 from bench.evaluation.runs import evaluate_run, refuse_practice_run
 from bench.records.files import sha256_of
+from bench.records.named_files import named_file
 from bench.records.reading.profile import Profile
 from bench.records.run_folder import RunFolder
 from cycles.atmosphere import Ignition
@@ -51,7 +52,9 @@ class LoadedTest:
 def load_test(path: Path, regulation: Regulation) -> LoadedTest:
     file = TomlFile(path)
     test = file.checked(EmissionTest)
-    paths = {phase: file.path_of(name) for phase, name in test.recordings.items()}
+    paths = {
+        phase: named_file(file, name, "recordings", phase, or_folder=True) for phase, name in test.recordings.items()
+    }
     _check_recordings(file, test, paths)
     runs = {folder: _Run.read(folder) for folder in dict.fromkeys(paths.values()) if folder.is_dir()}
     engines = {str(folder): run.engine for folder, run in runs.items()}
@@ -151,9 +154,6 @@ class _Run:
 
 
 def _check_recordings(file: TomlFile, test: EmissionTest, paths: dict[SampledPhase, Path]) -> None:
-    for phase, path in paths.items():
-        if not path.exists():
-            raise Refusal(f"{file.place('recordings', phase)}: {path} does not exist. Correct the path")
     for table in ("cycles", "filters"):
         for phase in getattr(test, table).keys() - paths.keys():
             raise Refusal(f"{file.place(table, phase)}: there is no such recording. Add it, or remove this")

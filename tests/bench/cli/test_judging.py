@@ -121,3 +121,13 @@ def test_a_script_gets_its_object_even_for_a_wrong_option():
 def test_help_loads_no_heavy_library():
     code = "import sys, bench.cli.main; print({'numpy', 'pydantic', 'matplotlib', 'pymodbus'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("name", ["result.json", "tables/whtc-1.csv", "tables/regression.xlsx"])
+def test_a_report_does_not_replace_the_recording(tmp_path, engine, name, monkeypatch):
+    monkeypatch.setattr("bench.reports.contents._results_and_plots", lambda *_: ())
+    (recording := tmp_path / "out" / name).parent.mkdir(parents=True)
+    recording.write_text(text := "time_s,speed_rpm,torque_nm\n1,600,0\n2,600,0\n3,600,0\n")
+    told = answer("validate", recording, "--cycle", "whtc", *engine, "--report", tmp_path / "out", exit_code=2)
+    assert "would replace this input" in told["error"]
+    assert recording.read_text() == text and not (tmp_path / "out/report.pdf").exists()

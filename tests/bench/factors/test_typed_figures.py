@@ -100,7 +100,7 @@ def test_likely_slips_get_a_warning(tmp_path, text, warning):
         (periodic(nox(100, 110), ["{}"]), "no figures"),
         (periodic(nox(100, 110), ["{ no = 5 }"]), "'nox'"),
         (periodic(nox(100, 110), nox(1e300)), "Give it in mg/kWh"),
-        (periodic(nox(100, 110), ['"absent"']), "does not exist"),
+        (periodic(nox(100, 110), ['"absent"']), "there is no file or folder"),
         (periodic(nox(100, 110), ['"."']), "not a run folder"),
         (periodic(nox(100, 110), nox(500), cycles=(9, 0)), "cycles_during"),
         (continuous(*nox(100, 110)), "it needs 3 or more"),
