@@ -2,23 +2,27 @@
 
 import contextlib
 import csv
+import functools
 import json
 import subprocess
 import sys
 import time
 
 import numpy as np
-from typer.testing import CliRunner
+import typer.main
+import typer.testing
 
 from bench.cli.main import app
 from tests.bench.rehearsing import edited
 
 COMMAND = [sys.executable, "-m", "dynocell"]
+# The runner would build every command's options anew for each call, which takes longer than most calls do.
+typer.testing._get_command = functools.cache(typer.main.get_command)
 
 
 def call(*arguments):
     """In this process, which suits the commands that move nothing."""
-    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+    return typer.testing.CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
 def answer(*arguments, exit_code=0):

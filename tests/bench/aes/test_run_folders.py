@@ -2,21 +2,19 @@ import shutil
 
 import pytest
 
-from benchmarks.campaign import SHORT_CYCLE
 from tests.bench.aes.written import dated, effect_file, refusal
 from tests.bench.commands import answer
 from tests.bench.factors.series import recorded, written
-from tests.bench.factors.test_run_folders import SHORT
-from tests.bench.rehearsing import edited, rehearse
+from tests.bench.factors.short_run import short_whtc
+from tests.bench.rehearsing import edited
 
 BOTH_WAYS = pytest.mark.parametrize("through_test_file", [False, True])
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cycles.reference.whtc_schedule", lambda: SHORT_CYCLE)
-        yield rehearse(tmp_path_factory.mktemp("whtc"), "whtc", sampling="raw", figures=SHORT)
+    with short_whtc(tmp_path_factory) as rehearsed:
+        yield rehearsed
 
 
 def against_a_file(folder, path, through_test_file=False, day=None):

@@ -1,3 +1,4 @@
+import json
 import math
 from dataclasses import replace
 
@@ -17,9 +18,10 @@ def missed(record):
 
 def test_it_passes_and_prints_each_source(tmp_path):
     record = answer("selftest", "--report", tmp_path)
-    for page in PdfReader(tmp_path / "report.pdf").pages:  # a case is not parted from its table
-        assert page.extract_text().count("The answer is") <= page.extract_text().count("Computed")
-    text = " ".join(" ".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages).split())
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages]
+    for page in pages:  # a case is not parted from its table
+        assert page.count("The answer is") <= page.count("Computed")
+    text = " ".join(" ".join(pages).split())
     assert (record["passed"], missed(record)) == (True, set())
     for words in ("PASSED", "40 CFR 1065.672", "recalled: checked against no text", "197.72", "numpy", "Signature"):
         assert words in text
@@ -41,8 +43,10 @@ def test_a_wrong_standard_error_is_a_miss(monkeypatch, tmp_path):
         return fit and replace(fit, see=fit.see * math.sqrt((fit.points - 2) / (fit.points - 1)))
 
     monkeypatch.setattr("cycles.comparison.regress", one_degree_more)
-    assert missed(answer("selftest", exit_code=1)) == {"Speed SEE, rpm", "Torque SEE, N·m", "Power SEE, kW"}
-    assert "FAILED" in call("selftest", "--report", tmp_path).stdout
+    called = call("selftest", "--report", tmp_path)
+    assert called.exit_code == 1 and "FAILED" in called.stdout
+    record = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))
+    assert missed(record) == {"Speed SEE, rpm", "Torque SEE, N·m", "Power SEE, kW"}
     assert "FAILED" in PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
 
 

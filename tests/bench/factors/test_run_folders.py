@@ -2,20 +2,17 @@ import shutil
 
 import pytest
 
-from benchmarks.campaign import SHORT_CYCLE
 from tests.bench.commands import answer
 from tests.bench.factors.series import ageing, periodic, written
-from tests.bench.rehearsing import rehearse
+from tests.bench.factors.short_run import short_whtc
 
-SHORT = {"whtc.soak_min_s": 8, "whtc.soak_max_s": 12, "warm_up.steady_s": 5}
 TYPED = ["{ nox = 300, pm = 3 }", "{ nox = 320, pm = 4 }"]
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cycles.reference.whtc_schedule", lambda: SHORT_CYCLE)
-        yield rehearse(tmp_path_factory.mktemp("whtc"), "whtc", sampling="raw", figures=SHORT)
+    with short_whtc(tmp_path_factory) as rehearsed:
+        yield rehearsed
 
 
 def test_a_run_gives_its_own_results(run, tmp_path):
