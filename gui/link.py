@@ -91,7 +91,8 @@ class Link(QObject):
             last_event = max([last_event, *(event["number"] for event in seen["events"])])
             self.taken.clear()
             self.watched.emit(seen)
-            self._closed.wait(_WATCH_S if next_row >= seen["rows"]["kept"] else 0.005)
+            if next_row >= seen["rows"]["kept"]:  # otherwise the bench sets the pace
+                self._closed.wait(_WATCH_S)
             while not (self.taken.wait(_WATCH_S) or self._closed.is_set()):
                 pass
 

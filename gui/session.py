@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from bench.errors import Refusal
@@ -111,8 +112,7 @@ class Session(QObject):
 
     def value(self, channel: str) -> float:
         """NaN if it is stale, or the bench is silent."""
-        value = None if self.silence else self.seen["channels"].get(channel)
-        return math.nan if value is None else float(value)
+        return math.nan if self.silence else float(self.seen["values"].get(channel, math.nan))
 
     def why_no_control(self) -> str:
         """Control that nobody holds is taken when it is needed."""
@@ -195,8 +195,9 @@ class Session(QObject):
             return
         self._link.taken.set()
         rows, now_s = seen["rows"], time.monotonic()
-        time_s, values = (base64.b64decode(rows[key]) for key in ("time_s", "values"))
-        self.traces.extend(np.frombuffer(time_s, np.float64), np.frombuffer(values, np.float32))
+        self.traces.extend(_unpacked(rows["time_s"], np.float64), _unpacked(rows["values"], np.float32))
+        for key in ("values", "ages_s"):
+            seen[key] = dict(zip(self.about["measured"], _unpacked(seen[key], np.float64).tolist(), strict=True))
         if (passed_s := seen["now_s"] - self.seen.get("now_s", -1.0)) > 0:
             pace = passed_s / max(now_s - self._ticked_s, 0.05) if self.seen else 1.0
             self._pace, self._ticked_s = (pace if pace > 3 else 1.0), now_s
@@ -230,3 +231,7 @@ class Session(QObject):
         self._heartbeat.stop()
         if link:
             link.close()
+
+
+def _unpacked(text: str, kind: DTypeLike) -> NDArray[Any]:
+    return np.frombuffer(base64.b64decode(text), kind)

@@ -15,6 +15,8 @@ from bench.evaluation.runs import basis_hashes, compute_run, evaluate_run
 from bench.records.outcome import Outcome
 from bench.records.run_folder import RunFolder
 
+_noticed: dict[Path, RunResult] = {}  # the last one, until its report is written
+
 
 def publish(run: RunResult, folder: RunFolder) -> tuple[RunResult, Path]:
     """Store the result under the seal, and write the report. A run that is still being recorded gets only a report."""
@@ -83,10 +85,13 @@ def refuse_if_unwritten(job: Job) -> None:
 
 
 def notice_of(path: Path) -> tuple[str, str]:
-    """For the worker."""
-    return last_notice(evaluate_run(RunFolder(path)), RunFolder(path))
+    """For the worker. The result stays in that process for `report_of`, since it is too large to be sent."""
+    _noticed.clear()
+    run = _noticed[path] = evaluate_run(RunFolder(path))
+    return last_notice(run, RunFolder(path))
 
 
 def report_of(path: Path) -> Path:
     """For the worker."""
-    return write_report(evaluate_run(RunFolder(path)), RunFolder(path))
+    run = _noticed.pop(path) if path in _noticed else evaluate_run(RunFolder(path))
+    return write_report(run, RunFolder(path))

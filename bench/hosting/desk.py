@@ -1,10 +1,10 @@
 """What a bench does for its clients. Any of them may look and stop; one at a time holds control."""
 
+import contextlib
 import math
-import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import partial
 from typing import Any, Protocol
@@ -19,13 +19,12 @@ from bench.hosting.holding import Control, Visitor
 from bench.hosting.host import Host
 from bench.hosting.occupant import forced_text, wiring_of
 from bench.hosting.outlook import Outlook
-from bench.procedures.manual import LONGEST_S, Target, Wish
-from bench.procedures.points import Measure
+from bench.hosting.status import channel_values, summary
+from bench.hosting.wishes import console_state, wish_of
 from bench.records.run_folder import RunFolder
 
 _LONGEST_NOTE = 2000
 _FIGURES = ("speed_rpm", "value", "ramp_s", "duration_s", "until_s", "speed")
-_FORCE_KEYS = ("output", "value", "left_s", "read_back")
 _TEXTS = ("text", "by", "label", "operator")
 
 
@@ -67,38 +66,51 @@ class Desk:
             visitor.heard_s = self._now_s()
 
     def _answer(self, visitor: Visitor, request: dict[str, Any]) -> Any:
-        bench, control = self._bench, self._control
+        """What any client may ask. A stop takes no lock, so nothing that another client does holds it up."""
+        bench = self._bench
         match request:
+            case {"do": "stop", "at_once": bool(at_once)}:
+                reaction = Reaction.STOP_AT_ONCE if at_once else Reaction.STOP_IN_ORDER
+                bench.request_stop(f"Stopped by {visitor.name}", reaction)
+                return self.host.await_ticks(2) if self.host.is_ticking else None  # so that the status shows it
             case {"do": "status"}:
                 return self.status()
             case {"do": "about"}:
                 return self._outlook.about()
             case {"do": "watch", "next_row": int(row), "last_event": int(event), "raw": bool(raw)}:
-                return self._outlook.watch(row, event, with_raw=raw) | self.status() | self._own_state()
+                return self._outlook.watch(row, event, with_raw=raw) | self._summary() | self._own_state()
             case {"do": "survey"}:
                 cell, now_s = self.host.cell, bench.rig.now_s
                 return [asdict(device_finding(cell, link, link.failure, now_s)) for link in bench.links]
             case {"do": "wiring", "output": str(output)}:
                 return wiring_of(self.host.cell, bench.links, output)
+            case {"do": "last_force"} if self._forced:
+                return self._forced[1].as_json()
             case {"do": "attend"}:
                 return None
-            case {"do": "stop", "at_once": bool(at_once)}:
-                bench.request_stop(
-                    f"Stopped by {visitor.name}", Reaction.STOP_AT_ONCE if at_once else Reaction.STOP_IN_ORDER
-                )
-                return self.host.await_ticks(2) if self.host.is_ticking else None  # so that the status shows it
             case {"do": "note", "text": str(text), "by": str(by)}:
                 return self._note(text, by.strip()[:80] or visitor.name)
             case {"do": "acknowledge", "until_s": float(until_s)}:
                 return bench.post(partial(self.host.alarms.acknowledge, visitor.name, until_s))
+            case {"do": "preflight", "test": str(), "out": str()}:
+                with self._work_lock:
+                    self._require_free()
+                    return self._jobs.preflight(request)
             case {"do": "take_control"}:
                 self._require_unforced()
-                return control.take(visitor)
+                return self._control.take(visitor)
             case {"do": "release_control"}:
                 return self.release_control(visitor)
+        return self._command(visitor, request)
+
+    def _command(self, visitor: Visitor, request: dict[str, Any]) -> Any:
+        """What needs control."""
+        bench, control = self._bench, self._control
+        stops_asked = bench.stops_asked  # before anything that takes time
+        match request:
             case {"do": "shut_down"}:
                 control.take(visitor)
-                if self.status()["state"] == "running" and not request.get("cut_short"):
+                if self._summary()["state"] == "running" and not request.get("cut_short"):
                     raise Refusal("A run is under way. Stop it first")
                 return self.close(visitor.name)
             case {"do": "simulate"} if self._simulation:
@@ -106,11 +118,11 @@ class Desk:
                 return self._simulation.answer(request)
             case {"do": "wish"}:
                 control.require(visitor)
-                return self._wish(request)
+                if not self._takes_wishes:
+                    raise Refusal("The engine is not running in manual mode. Start it there first")
+                return control.console.wish(wish_of(request, bench.rig))
             case {"do": "reset"}:
-                with self._work_lock:
-                    control.require(visitor)
-                    self._require_free()
+                with self._free_for(visitor):
                     return self.host.reset()
             case {
                 "do": "force",
@@ -119,20 +131,12 @@ class Desk:
                 "duration_s": float(duration_s),
                 "starter_isolated": bool(isolated),
             }:
-                return self._force(visitor, ForceOrder(output, value, duration_s, isolated))
-            case {"do": "last_force"} if self._forced:
-                return self._forced[1].as_json()
-            case {"do": "preflight", "test": str(), "out": str()}:
-                with self._work_lock:
-                    self._require_free()
-                    return self._jobs.preflight(request)
+                with self._free_for(visitor):
+                    return self._force(visitor, ForceOrder(output, value, duration_s, isolated), stops_asked)
             case {"do": "run", "test": str(), "out": str()} | {"do": "manual", "engine": str(), "out": str()}:
-                stops_asked = bench.stops_asked  # before anything that takes time
                 if request.get("stops_asked", stops_asked) != stops_asked:  # a stop has a line of its own
                     raise Refusal("A stop has overtaken this start, so nothing was started")
-                with self._work_lock:
-                    control.require(visitor)
-                    self._require_free()
+                with self._free_for(visitor):
                     console = control.new_console() if request["do"] == "manual" else None
                     return self._jobs.run(request, console, stops_asked)
         raise Refusal("The bench does not know this request. Use the same version of dynocell as the bench")
@@ -150,37 +154,11 @@ class Desk:
         self._bench.request_stop(f"Stopped by {by}")
 
     def status(self) -> dict[str, Any]:
-        bench, rig, job, holder = self._bench, self._bench.rig, self.host.job, self._control.holder
-        activity, channels, trips = rig.activity, rig.channels, bench.trips
-        force = bench.force.as_json() if bench.force else None
-        if bench.is_stopping:
-            state = "stopping"
-        elif force or bench.only_forces:
-            state = "forcing" if force else "tripped" if trips else "ready"
-        elif bench.is_at_work or (self.is_busy and not job):
-            state = "running"
-        else:
-            state = "reporting" if self.is_busy else "tripped" if trips else "ready"
-        return {
-            "state": state,
-            "engine": rig.controller.state,
-            "simulated": self.host.simulated,
-            "cell": rig.cell.name,
-            "pid": os.getpid(),
-            "control": holder and holder.name,
-            "folder": job and str(job.folder.path.absolute()),
-            "step": activity.step,
-            "step_s": rig.now_s - activity.start_s,
-            "step_left_s": None if activity.end_s is None else max(activity.end_s - rig.now_s, 0.0),
-            "waiting_for": rig.waiting_for or None,
-            "trips": [trip.as_json() for trip in trips],
-            "unconfirmed": rig.unconfirmed,
-            "force": force and {key: force[key] for key in _FORCE_KEYS},
-            "links": {link.name: link.failure for link in bench.links},
-            "channels": {
-                name: None if math.isnan(value := channels.fresh(name)) else value for name in channels.link_of
-            },
-        }
+        return self._summary() | {"channels": channel_values(self._bench.rig.channels)}
+
+    def _summary(self) -> dict[str, Any]:
+        holder = self._control.holder
+        return summary(self.host, holder.name if holder else None, is_busy=self.is_busy)
 
     @property
     def _takes_wishes(self) -> bool:
@@ -188,31 +166,28 @@ class Desk:
         return self._control.console.is_open and not self._bench.is_stopping
 
     def _own_state(self) -> dict[str, Any]:
-        console = self._control.console
-        target, (from_s, until_s) = console.target, console.measuring_s or (None, None)
-        manual = {
-            "target": target and asdict(target),
-            "settled_s": console.settled_s,
-            "measuring_from_s": from_s,
-            "measuring_until_s": until_s,
-        }
         return {
-            "manual": manual if self._takes_wishes else None,
+            "manual": console_state(self._control.console) if self._takes_wishes else None,
             "simulation": self._simulation and self._simulation.about(),
         }
 
-    def _force(self, visitor: Visitor, order: ForceOrder) -> dict[str, Any]:
-        bench, stops_asked = self._bench, self._bench.stops_asked
+    def _force(self, visitor: Visitor, order: ForceOrder, stops_asked: int) -> dict[str, Any]:
+        bench = self._bench
+        if bench.is_at_work:
+            raise Refusal("The engine's after-run has not ended. Try again in some seconds")
+        if problems := list(order_problems(bench.rig, order)):
+            raise Refusal(*problems)
+        self._forced = (visitor, force := Force(bench.rig, order))
+        bench.start_force(force, stops_asked)
+        return force.as_json()
+
+    @contextlib.contextmanager
+    def _free_for(self, visitor: Visitor) -> Iterator[None]:
+        """Within it, that client has control of a bench that is doing nothing else."""
         with self._work_lock:
             self._control.require(visitor)
             self._require_free()
-            if bench.is_at_work:
-                raise Refusal("The engine's after-run has not ended. Try again in some seconds")
-            if problems := list(order_problems(bench.rig, order)):
-                raise Refusal(*problems)
-            self._forced = (visitor, force := Force(bench.rig, order))
-            bench.start_force(force, stops_asked)
-        return force.as_json()
+            yield
 
     def _require_unforced(self) -> None:
         if force := self._bench.force:
@@ -243,30 +218,6 @@ class Desk:
             self.host.await_ticks(1)
         if not recorded.is_set():
             raise Refusal("No run is being recorded, so the note would be lost. Add it during a run")
-
-    def _wish(self, request: dict[str, Any]) -> None:
-        wish: Wish
-        if not self._takes_wishes:
-            raise Refusal("The engine is not running in manual mode. Start it there first")
-        match request:
-            case {"mode": "idle" | "end" as wish}:
-                pass
-            case {
-                "mode": "torque" | "demand" as mode,
-                "speed_rpm": float(rpm),
-                "value": float(value),
-                "ramp_s": float(ramp_s),
-            }:
-                wish = Target(mode, rpm, value, ramp_s)
-                if problems := list(wish.problems(self._bench.rig)):
-                    raise Refusal(*problems)
-            case {"mode": "measure", "duration_s": float(duration_s), "label": str(label)} if (
-                1 <= duration_s <= LONGEST_S
-            ):
-                wish = Measure(duration_s, label.strip()[:200])
-            case _:
-                raise Refusal(f"The bench cannot do that. A measuring point takes 1 to {LONGEST_S:g} s")
-        self._control.console.wish(wish)
 
 
 def _tidied(key: str, value: object) -> object:

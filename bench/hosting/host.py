@@ -3,14 +3,11 @@
 import concurrent.futures
 import contextlib
 import logging
-import os
-import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from bench.audit.sealing import has_end, seal_record
 from bench.config.cell import Cell
 from bench.config.engine import Engine, EngineSettings
 from bench.config.limits import Limit
@@ -23,19 +20,15 @@ from bench.control.job import Job
 from bench.control.order import Order
 from bench.control.sampling_preflight import sampling_problems
 from bench.control.stopping import REST_RPM
-from bench.control.wiring import make_links, named_files
+from bench.control.wiring import make_links
 from bench.errors import Refusal
 from bench.hosting import devices
 from bench.hosting.alarm_list import AlarmList
 from bench.hosting.claim import Latch
 from bench.hosting.notices import Notifier
 from bench.hosting.occupant import occupied
-from bench.operating_system import login_name
-from bench.records import recording_mark
-from bench.records.database import Event, Writer
-from bench.records.recorder import Recorder
-from bench.records.run_folder import RunFolder
-from bench.records.versions import versions
+from bench.hosting.open_records import OpenRecords
+from bench.records.database import Event
 from instruments.driver import LinkError
 from instruments.link import Link
 
@@ -55,7 +48,7 @@ class Host:
         self.warnings: list[str] = []  # from connecting, for the next job's log
         self.is_ticking = False
         self._stack = contextlib.ExitStack()
-        self._marks: dict[RunFolder, sqlite3.Connection] = {}  # of the runs that are being recorded
+        self._records = OpenRecords(cell, self.bench, clock)
 
     def __enter__(self) -> "Host":
         with contextlib.ExitStack() as stack:
@@ -124,9 +117,7 @@ class Host:
     def begin(self, order: Order, stops_asked: int, *found: str) -> Job:
         """Pre-flight, and make the run folder. The next tick starts the job."""
         limits, bench = self.check(order, *found), self.bench
-        given = {"cell.toml": self.cell.file.text.encode(), **named_files(self.cell, bench.links), **order.files}
-        order.folder.create(self._about(order, limits), order.engine, order.regulation, given)
-        recorder = self._recorder(order.folder)
+        recorder = self._records.open(order, limits, simulated=self.simulated)
         self.job = Job(order, limits, bench.rig, recorder, self.clock.worker)
         self.notifier.use(order.plan.notice, self.cell.settings.name, self.simulated)
         bench.start(self.job, stops_asked)
@@ -147,16 +138,7 @@ class Host:
             raise
 
     def close_record(self, job: Job) -> None:
-        """Seal it, if it has its end. Any other is sealed late, by the command that first judges it."""
-        folder = job.folder
-        job.recorder.close()
-        if not job.recorder.is_closed:  # its disk hangs, and may yet take more
-            return
-        with contextlib.closing(self._marks.pop(folder)), contextlib.suppress(Refusal):
-            if has_end(folder):
-                seal_record(folder, late=False)
-        if folder.seal.exists():
-            folder.unmark()
+        self._records.close(job)
 
     @contextlib.contextmanager
     def in_control(self) -> Iterator[None]:
@@ -195,23 +177,6 @@ class Host:
         if problems := problems or [trip.text for trip in bench.trips]:
             raise Refusal(*(f"It cannot be reset yet. {problem}" for problem in problems))
 
-    def _recorder(self, folder: RunFolder) -> Recorder:
-        table, clock = self.bench.channel_table, self.clock
-        channels = [channel for source in table for channel in source]
-        # Room for the longest stop, and for SQLite to move its log into the database.
-        stop_s = self.cell.settings.stopping.cooling_idle_s + self.cell.settings.stopping.after_run_s + 60
-        reserve_bytes = 8e6 + 8 * stop_s * self.cell.settings.tick_hz * len(channels) if clock.real else 0
-        try:
-            self._marks[folder] = recording_mark.hold(folder.unsealed)
-            folder.reserve.write_bytes(os.urandom(round(reserve_bytes)))  # zeros might take no room
-            writer = Writer(folder.database, channels, durable=clock.real)
-        except (OSError, sqlite3.Error) as error:
-            if mark := self._marks.pop(folder, None):
-                mark.close()
-            folder.discard()
-            raise Refusal(f"{folder.path}: the run cannot be written here ({error}). Name another folder") from error
-        return Recorder(writer, [len(source) for source in table], clock.writer, clock.block_s, folder.reserve)
-
     def await_ticks(self, ticks: int) -> None:
         """From another thread. It also returns when the clock has ended."""
         for _ in range(ticks):
@@ -236,32 +201,6 @@ class Host:
             self.clock.errands.submit(self._latch.save, self.bench.trips)
         elif event.kind == "notice":
             self.notifier.send_soon(event.details.get("title", "a test failed"), event.text)
-
-    def _about(self, order: Order, limits: dict[str, Limit]) -> dict[str, Any]:
-        settings = self.cell.settings
-        return {
-            **order.about,
-            "test": order.title,
-            "simulated": self.simulated,
-            "operator": login_name() if order.operator is None else order.operator,
-            "versions": versions(),
-            "cell": settings.name,
-            "cell_settings": settings.model_dump(mode="json"),  # with the defaults, which another version may change
-            "laboratory": settings.laboratory.model_dump(),
-            "tick_hz": settings.tick_hz,
-            "limits": {name: limit.model_dump(mode="json") for name, limit in (settings.limits | limits).items()},
-            "waived": settings.waived,
-            "sampling": settings.sampling and settings.sampling.model_dump(mode="json"),
-            "policy": order.plan.settings.policy.model_dump(),
-            "devices": {
-                link.name: {
-                    "identity": link.identity,
-                    "address": link.driver.wire.address,
-                    **settings.devices[link.name].model_dump(mode="json", include={"serial", "calibrated"}),
-                }
-                for link in self.bench.links
-            },
-        }
 
 
 def no_engine(cell: Cell) -> Engine:

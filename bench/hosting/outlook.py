@@ -1,11 +1,12 @@
 """What a window sees of a bench. It is gathered in the client's own thread, a little at a time."""
 
 import base64
-import contextlib
 import logging
 import math
 import shutil
+import time
 import zlib
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,15 @@ AHEAD_S = 30.0
 _AHEAD_STEP_S = 0.5
 _MOST_BYTES = 100_000  # of samples in one answer, so that encoding them keeps no tick waiting
 _MOST_EVENTS = 100
+_DISK_EVERY_S = 5.0
 
 
 class Outlook:
     def __init__(self, host: Host) -> None:
         self._host, self._bench, self._rig = host, host.bench, host.bench.rig
         self._standing = Standing(host)
+        self._disk: tuple[Job, float, Future[Any]] | None = None  # for which job and when it was last asked
+        self._free: int | None = None
 
     @property
     def edition(self) -> list[int]:
@@ -45,6 +49,7 @@ class Outlook:
             "cell_file": str(host.cell.file.path.absolute()),
             "tick_hz": rig.cell.tick_hz,
             "channels": [vars(channel) for source in self._bench.channel_table for channel in source],
+            "measured": list(rig.channels.link_of),  # the order of `values` and `ages_s`
             "devices": {
                 link.name: {"identity": link.identity, "address": link.driver.wire.address, "period_s": link.period_s}
                 for link in self._bench.links
@@ -77,7 +82,10 @@ class Outlook:
         }
 
     def watch(self, next_row: int, last_event: int, *, with_raw: bool) -> Json:
-        """The present, with the rows and events that the client lacks."""
+        """The present, with the rows and events that the client lacks.
+
+        Figures by channel are packed: to write hundreds as text would hold the interpreter, and so the tick.
+        """
         bench, rig, channels, history = self._bench, self._rig, self._rig.channels, self._bench.history
         job, now_s = bench.job, rig.now_s
         first, time_s, values = history.rows(next_row, _MOST_BYTES // (4 * len(history.names)))
@@ -96,7 +104,8 @@ class Outlook:
             "silent": [
                 link.name for link in bench.links if not link.reading or now_s - link.reading.time_s > link.stale_s
             ],
-            "ages_s": {name: round(channels.age_s(name), 3) for name in channels.link_of},
+            "values": _packed(np.array([*map(channels.fresh, channels.link_of)], float)),
+            "ages_s": _packed(np.array([*map(channels.age_s, channels.link_of)], float)),
             "raw": {name: value for link in bench.links if with_raw for name, value in link.driver.raw().items()},
             "hints": {name: text for link in bench.links if with_raw for name, text in link.driver.hints().items()},
             "health": {
@@ -145,19 +154,27 @@ class Outlook:
                     "second": now[1],
                     "window_s": [job.regulation[f"{test}.soak_{end}_s"] for end in ("min", "max")],
                 }
-        free_bytes = None
-        with contextlib.suppress(OSError):
-            free_bytes = shutil.disk_usage(job.folder.path).free
         return {
             "title": job.order.title,
             "start_s": job.start_s,
             "cycle": cycle,
             "soak": soak,
             "record_failure": job.recorder.failure,
-            "free_bytes": free_bytes,
+            "free_bytes": self._free_bytes(job),
             "missed": job.timing.missed,
             "late_p99_ms": job.timing.late_p99_ms,
         }
+
+    def _free_bytes(self, job: Job) -> int | None:
+        """The recorder's thread asks the disk, since one that hangs must not blind the operator."""
+        now_s, disk = time.monotonic(), self._disk
+        if not disk or disk[0] is not job:
+            disk = self._free = None
+        if not disk or (disk[2].done() and now_s - disk[1] > _DISK_EVERY_S):
+            disk = self._disk = (job, now_s, self._host.clock.writer.submit(shutil.disk_usage, job.folder.path))
+        if disk[2].done():
+            self._free = None if disk[2].exception() else disk[2].result().free
+        return self._free
 
 
 def _packed(array: np.ndarray[Any, Any]) -> str:

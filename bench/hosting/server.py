@@ -7,6 +7,7 @@ import os
 import secrets
 import socketserver
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,8 @@ from bench.hosting.registry import Entry, registered
 
 _LONGEST_LINE = 65536
 _GREETING_S = 5.0
+_LOOKS = ("status", "watch", "about", "survey")
+_BETWEEN_LOOKS_S = 0.02
 
 
 class _Server(socketserver.ThreadingTCPServer):
@@ -32,10 +35,14 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 class _Conversation(socketserver.StreamRequestHandler):
-    """One thread for each client, so a stalled one holds up neither the tick nor another's stop."""
+    """One thread for each client, so a stalled one holds up neither the tick nor another's stop.
+
+    Nothing is sent unasked, so a client that stops reading leaves one answer waiting, and its thread asleep.
+    """
 
     server: _Server
     disable_nagle_algorithm = True
+    _next_look_s = 0.0
 
     def handle(self) -> None:
         self.connection.settimeout(_GREETING_S)
@@ -49,9 +56,16 @@ class _Conversation(socketserver.StreamRequestHandler):
         self._send({"answer": None})
         try:
             while request := self._receive():
+                if request.get("do") in _LOOKS:
+                    self._keep_pace()
                 self._send(self._answer(visitor, request))
         finally:
             self.server.desk.release_control(visitor)
+
+    def _keep_pace(self) -> None:
+        """A script that looks in a loop would take the interpreter from the tick."""
+        time.sleep(max(self._next_look_s - time.monotonic(), 0.0))
+        self._next_look_s = time.monotonic() + _BETWEEN_LOOKS_S
 
     def _answer(self, visitor: Visitor, request: dict[str, Any]) -> dict[str, Any]:
         try:

@@ -17,7 +17,7 @@ from cycles.comparison import Basis
 from cycles.provisional import beyond_recovery, criteria_so_far
 from cycles.signal import Recording
 
-_EVERY_S, _CERTAINTY_EVERY_S = 1.0, 10.0
+_EVERY_S, _CERTAINTY_EVERY_S = 2.0, 10.0
 
 
 class Standing:
@@ -52,7 +52,7 @@ class _Cycle:
         self._criteria: list[dict[str, Any]] = []
         self._lost: set[str] = set()
         self._asked: Future[set[str]] | None = None
-        self._judged_s = self._asked_s = -math.inf
+        self._judged_s = self._looked_s = -math.inf
         self._is_running = True
 
     def shown(self, end_s: float | None) -> dict[str, Any]:
@@ -70,9 +70,11 @@ class _Cycle:
         names = ("speed_rpm", "torque_nm", "demand_pct")
         recording = Recording(*self._host.bench.history.signals(names, self.following.origin_s, end_s))
         self._criteria = criteria_json(criteria_so_far(self._basis, recording))
-        is_due = self._is_running and not self._asked and time.monotonic() - self._asked_s > _CERTAINTY_EVERY_S
-        if is_due and beyond_recovery(self._basis, recording, any_shift=False) - self._lost:
-            self._asked, self._asked_s = Future(), time.monotonic()
+        if not self._is_running or self._asked or time.monotonic() - self._looked_s <= _CERTAINTY_EVERY_S:
+            return
+        self._looked_s = time.monotonic()
+        if beyond_recovery(self._basis, recording, any_shift=False) - self._lost:
+            self._asked = Future()
             # A simulated cell's worker is its caller's own thread, and no client should wait for that.
             work = partial(settle, self._asked, self._lost_by_the_record)
             threading.Thread(target=work, name="certainty", daemon=True).start()

@@ -202,8 +202,8 @@ def test_margins_that_fail_cost_nothing_else(cell, monkeypatch):
     assert (cell.watch()["standing"], cell.watch()["state"]) == (None, "ready")
 
 
-def shows_a_fault(seen):
-    return seen["alarms"] or seen["channels"]["co_state"] == AnalyserState.OVER_RANGE
+def shows_a_fault(cell):
+    return cell.watch()["alarms"] or cell.ask("status")["channels"]["co_state"] == AnalyserState.OVER_RANGE
 
 
 def test_the_cell_is_usable_after_each_fault_that_it_offers(tmp_path):
@@ -219,14 +219,14 @@ def test_the_cell_is_usable_after_each_fault_that_it_offers(tmp_path):
         for fault in [*faults, None]:
             cell.start_engine()
             cell.wait(1)
-            healthy = cell.watch()
+            healthy = cell.watch() | cell.ask("status")
             assert (cell.is_idling, healthy["silent"]) == (True, [])
             assert [name for name, value in healthy["channels"].items() if value is None and "check" not in name] == []
             if fault:
                 cell.ask("acknowledge", until_s=cell.plant.now_s)
                 cell.ask("simulate", fault=fault)
                 cell.wait(0.1)
-                cell.until(lambda: shows_a_fault(cell.watch()), 20)
+                cell.until(lambda: shows_a_fault(cell), 20)
                 cell.ask("stop", at_once=True)
                 cell.result()
                 cell.until(lambda: not any(link.failure for link in cell.bench.links))

@@ -1,0 +1,84 @@
+"""What a client's habits cost the bench."""
+
+import contextlib
+import json
+import socket
+import threading
+import time
+from unittest import mock
+
+import pytest
+
+from bench.control.executors import OwnThread
+from bench.hosting import closing, outlook, server
+from bench.hosting.line import Line
+from bench.hosting.registry import running_benches
+from tests.bench.serving import served
+
+_WATCH = {"do": "watch", "next_row": 0, "last_event": 0, "raw": True}
+
+
+@pytest.fixture
+def cell(tmp_path):
+    with served(tmp_path) as cell:
+        yield cell
+
+
+@pytest.fixture
+def entry(cell):
+    with server.attachable(cell.desk):
+        yield running_benches()[0]
+
+
+def test_a_client_that_stops_reading_is_no_longer_answered_and_holds_up_no_stop(cell, entry, monkeypatch):
+    monkeypatch.setattr(server, "_BETWEEN_LOOKS_S", 0.0)
+    monkeypatch.setattr(cell.desk, "answer", answer := mock.Mock(wraps=cell.desk.answer))
+    monkeypatch.setattr(cell.desk._outlook, "watch", lambda *_, **__: {"rows": "x" * 1_000_000})
+    monkeypatch.setattr(cell.host, "await_ticks", lambda _: None)  # this test's thread is the tick
+    with socket.create_connection(("127.0.0.1", entry.port)) as deaf:
+        deaf.sendall("".join(f"{json.dumps(each)}\n" for each in [{"secret": entry.secret}, *[_WATCH] * 200]).encode())
+        answered = 0
+        while not answered or answered != answer.call_count:
+            answered = answer.call_count
+            time.sleep(0.2)
+        assert answered < 50  # what the sockets' buffers take
+        with contextlib.closing(Line(entry, "another")) as line:
+            line.ask(do="stop", at_once=True)
+        assert cell.bench.stops_asked == 1
+
+
+def test_looks_are_paced_and_a_stop_is_not(cell, entry, monkeypatch):
+    pauses_s = []
+    monkeypatch.setattr(server, "time", mock.Mock(monotonic=lambda: 100.0, sleep=pauses_s.append))
+    monkeypatch.setattr(cell.host, "await_ticks", lambda _: None)
+    with contextlib.closing(Line(entry, "a script")) as line:
+        for _ in range(3):
+            line.ask(do="status")
+        line.ask(do="stop", at_once=False)
+    assert pauses_s == pytest.approx([0, 0.02, 0.02])
+
+
+def test_a_disk_that_hangs_does_not_blind_the_window(cell, monkeypatch):
+    cell.start_engine()
+    wakes = threading.Event()
+    monkeypatch.setattr(outlook, "shutil", mock.Mock(disk_usage=lambda _: wakes.wait(30) and mock.Mock(free=7)))
+    monkeypatch.setattr(cell.host.clock, "writer", writer := OwnThread("recorder"))
+    seen = cell.watch()
+    assert (seen["engine"], seen["job"]["free_bytes"]) == ("idling", None)
+    wakes.set()
+    writer.shutdown()
+    assert cell.watch()["job"]["free_bytes"] == 7
+    cell.ask("stop", at_once=True)
+    cell.result()
+
+
+def test_a_run_is_judged_once_for_its_notice_and_its_report(cell, monkeypatch):
+    monkeypatch.setattr(closing, "evaluate_run", judged := mock.Mock(wraps=closing.evaluate_run))
+    monkeypatch.setattr(closing, "write_report", written := mock.Mock())
+    cell.start_engine()
+    cell.ask("stop", at_once=True)
+    cell.result()
+    closing.report_of(cell.folder.path)
+    assert (judged.call_count, written.call_args.args[0].outcome) == (1, "stopped")
+    closing.report_of(cell.folder.path)  # a later one must see what was amended since
+    assert judged.call_count == 2
