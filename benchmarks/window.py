@@ -45,12 +45,13 @@ class Hand(QObject):
     def __init__(self, plot: OwnPlot) -> None:
         super().__init__()
         self._plot, self._moves, self._painted = plot, 0, None
+        self._curve = plot.plot.curves[0, "speed_rpm"]
         self.frames_s: list[float] = []
-        plot.canvas.viewport().installEventFilter(self)
+        plot.plot.canvas.viewport().installEventFilter(self)
         plot.frames.timeout.connect(self._drag)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        data = self._plot.curves["speed_rpm"].xData if event.type() == QEvent.Type.Paint else self._painted
+        data = self._curve.xData if event.type() == QEvent.Type.Paint else self._painted
         if data is not self._painted:
             self._painted = data
             self.frames_s.append(time.perf_counter())
@@ -58,7 +59,7 @@ class Hand(QObject):
 
     def _drag(self) -> None:
         self._moves += 1
-        box, end_s = self._plot.curves["speed_rpm"].getViewBox(), self._plot.session.now_s + self._moves % 20
+        box, end_s = self._curve.getViewBox(), self._plot.session.now_s + self._moves % 20
         box.translateBy(QPointF(end_s - box.viewRange()[0][1], 0))
         box.sigRangeChangedManually.emit([True, False])
 
@@ -104,8 +105,8 @@ def _watching(folder: Path, test: str, engine: Path | None) -> Iterator[tuple[Wi
     window.show()
     session = window.session
     session.attach(running_benches()[0])
-    _until(lambda: session.seen and window.live.own.shown_s[0] < 0)
-    if missing := set(_TRACES.split()) - set(window.live.own.curves):
+    _until(lambda: session.seen and window.live.own.plot.shown_s[0] < 0)
+    if missing := set(_TRACES.split()) - set(window.live.own.channels.names):
         sys.exit(f"These traces are not shown: {missing}")
     order = {"test": test, "out": str(folder / "run"), "engine": str(engine or window.context.choices.engine)}
     session.ask({"do": "run", **order}, refused=_give_up, in_control=True)

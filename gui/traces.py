@@ -1,10 +1,11 @@
-"""The window's copy of the bench's history, in memory that does not grow, and thinned for drawing."""
+"""The window's copy of the bench's history, in memory that does not grow."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.control.history import PERIOD_S, ROWS
-from cycles.arrays import Flags, Floats
+from cycles.arrays import Floats
+from gui.thinning import Thinned, rows_between, thinned
 
 _ROOM = ROWS + ROWS // 8
 _LONGEST_STEP_S = 5 * PERIOD_S  # a longer one is a gap: the bench was frozen, or the window was
@@ -51,27 +52,11 @@ class Traces:
         return float(self._values[self._places[name], row]) if is_near else np.nan
 
     def between(self, name: str, start_s: float, end_s: float) -> tuple[Floats, Floats]:
-        first, last = self._rows(start_s, end_s)
-        return self._time_s[first:last], self._values[self._places[name], first:last].astype(float)
+        rows = rows_between(self.time_s, start_s, end_s)
+        return self.time_s[rows], self._samples(name)[rows].astype(float)
 
-    def thinned(self, name: str, start_s: float, end_s: float, columns: int) -> tuple[Floats, Floats, Flags]:
-        """The least and the greatest in each column, so that no peak is lost; and whether a point joins the next."""
-        first, last = self._rows(start_s, end_s)
-        if (size := -((first - last) // columns)) <= 2:
-            time_s, values = self.between(name, start_s, end_s)
-            good = np.isfinite(values)
-            return time_s, values, good & np.append(good[1:], False)[: len(good)]
-        # Columns begin at fixed rows, or a moving plot would shimmer.
-        edges = np.append(0, np.arange(size - (first + self._dropped) % size, last - first, size))
-        samples = self._values[self._places[name], first:last]
-        least, greatest = np.fmin.reduceat(samples, edges), np.fmax.reduceat(samples, edges)
-        whole = np.isfinite(np.add.reduceat(samples, edges))
-        falls = samples[np.append(edges[1:], len(samples)) - 1] < samples[edges]
-        values = np.column_stack([np.where(falls, greatest, least), np.where(falls, least, greatest)]).ravel()
-        joins = np.column_stack([np.isfinite(least), whole & np.append(whole[1:], False)]).ravel()
-        return np.repeat(self._time_s[first + edges], 2), values.astype(float), joins
+    def thinned(self, name: str, start_s: float, end_s: float, columns: int) -> Thinned:
+        return thinned(self.time_s, self._samples(name), start_s, end_s, columns, self._dropped)
 
-    def _rows(self, start_s: float, end_s: float) -> tuple[int, int]:
-        """With one beyond each end, so that a line reaches the edge."""
-        first, last = self.time_s.searchsorted([start_s, end_s])
-        return max(int(first) - 1, 0), min(int(last) + 1, self._kept)
+    def _samples(self, name: str) -> NDArray[np.float32]:
+        return self._values[self._places[name], : self._kept]

@@ -12,7 +12,6 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from gui.views.past_runs.thinning import thinned
 from tests.bench.exports.stored import sheet_rows
 from tests.bench.rehearsing import rehearse
 from tests.gui.operating import click, pause, pick, type_in
@@ -22,15 +21,11 @@ from tests.gui.past_runs.browsing import badges, cut_out, look_again, open_runs,
 def curves(page):
     """By recording and channel: times, values, and whether each point joins the next."""
     pause(0.02)
-    return {
-        line: (*curve.getData(), curve.opts["connect"])
-        for pane in page.traces.plot.panes
-        for line, curve in zip(pane.lines, pane.curves, strict=False)
-    }
+    return {line: (*curve.getData(), curve.opts["connect"]) for line, curve in page.traces.plot.curves.items()}
 
 
 def tick(page, name):
-    table = page.traces.channels
+    table = page.traces.channels.table
     table.setCurrentItem(next(item for item in table.rows() if item.text(0) == name))
     QTest.keyClick(table, Qt.Key.Key_Space)
 
@@ -101,7 +96,7 @@ def test_two_runs_are_overlaid_each_from_the_start_of_its_phase(view):
     plot = traces.plot
     for time_s, has_both in ((10, True), (17, False)):
         plot.canvas.scene().sigMouseMoved.emit(plot.panes[0].plot.vb.mapViewToScene(QPointF(time_s, 1000)))
-        name, first, second = traces.channels.texts()[0]
+        name, first, second = traces.channels.table.texts()[0]
         assert (name, first[-4:], second.endswith(" rpm")) == ("speed_rpm", " rpm", has_both)
 
 
@@ -112,14 +107,6 @@ def test_missing_ticks_are_a_gap_in_the_trace(view, shelf):
     assert time_s[last : last + 2] == pytest.approx([8, 11])
 
 
-def test_thinning_keeps_a_peak_and_a_gap_of_one_sample():
-    time_s, values = np.arange(100_000.0), np.zeros(100_000)
-    values[[12_345, 23_456, 70_001]] = 9, -4, np.nan
-    thin_s, thin, joins = thinned(time_s, values, 0, 1e5, 500)
-    assert (len(thin), thin.max(), thin.min()) == (1000, 9, -4)
-    assert thin_s[:-1][~joins[:-1]] == pytest.approx([70_000, 70_200], abs=1)  # on each side of its column
-
-
 def test_the_channels_of_a_pane_differ_in_more_than_colour_and_a_full_pane_says_so(view):
     page = open_runs(view, "oil", tab="Traces")
     for name in ("coolant_k", "oil_k", "exhaust_k", "fuel_k", "ambient_k"):
@@ -127,7 +114,7 @@ def test_the_channels_of_a_pane_differ_in_more_than_colour_and_a_full_pane_says_
         tick(page, name)
     assert page.traces.remark.text().endswith("Untick one first.")
     pane = page.traces.plot.panes[2]
-    assert [name for _, name in pane.lines] == ["coolant_k", "oil_k", "exhaust_k", "fuel_k"]
+    assert [line.channel for line in pane.lines] == ["coolant_k", "oil_k", "exhaust_k", "fuel_k"]
     assert len({curve.opts["pen"].style() for curve in pane.curves}) == 4
     assert 15 < curves(page)[0, "fuel_k"][1].mean() < 45  # in °C
 

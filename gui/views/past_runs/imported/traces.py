@@ -11,7 +11,7 @@ _UNITS = {"speed_rpm": "rpm", "torque_nm": "Nm", "demand_pct": "%"}
 class RecordingTraces(Panel):
     def __init__(self, theme: Theme) -> None:
         plot, remark = TracePlot(theme), OneLine("", "muted")
-        whole = Button("Show it all", lambda: plot.zoom(*plot.whole_s))
+        whole = Button("Show it all", lambda: plot.show_time(*plot.whole_s))
         line = row(remark, whole)
         line.setStretch(0, 1)
         super().__init__("", plot, line)
@@ -20,7 +20,7 @@ class RecordingTraces(Panel):
     def show_judged(self, judged: Judged) -> None:
         units = {name: unit for name, unit in _UNITS.items() if name in judged.actual}
         self.plot.show_recordings([judged.actual, judged.reference], units)
-        self.plot.zoom(*judged.reference["time_s"][[0, -1]])
+        self.plot.show_time(*judged.reference["time_s"][[0, -1]])
         shifted = f", shifted by {judged.shift_s:g} s" if judged.shift_s else ""
         self.remark.say(
             f"Thin: actual{shifted}. Wide and pale: our reference. The wheel zooms, and dragging moves.", "muted"
