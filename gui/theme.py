@@ -107,10 +107,11 @@ class Theme(QObject):
             palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(colours.muted))
         application = QApplication.instance()
         assert isinstance(application, QApplication)
-        application.setStyleSheet("")  # or the widgets would keep the old palette
-        application.setStyle("Fusion")
-        application.setPalette(palette)
-        application.setStyleSheet(_STYLE.format(**vars(colours)))
+        if application.styleSheet() != (sheet := _STYLE.format(**vars(colours))):  # every widget is styled anew
+            application.setStyleSheet("")  # or they would keep the old palette
+            application.setStyle("Fusion")
+            application.setPalette(palette)
+            application.setStyleSheet(sheet)
         self.changed.emit()
 
     def of(self, tone: Tone) -> QColor:

@@ -33,4 +33,35 @@ def new_window(qtbot, tmp_path, monkeypatch):
         window.deleteLater()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     for entry in running_benches():
-        os.kill(entry.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        if entry.pid != os.getpid():
+            os.kill(entry.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+@pytest.fixture
+def cell(new_window, tmp_path):
+    """A bench on the simulated clock, for windows to attach to. The window's events tick it, at the menu's speed.
+
+    A busy machine so slows both alike. Only a client's silence is timed in real seconds, as its heartbeat is.
+    """
+    from PySide6.QtCore import QTimer
+
+    from bench.hosting.desk import Desk
+    from bench.hosting.server import attachable
+    from tests.bench.serving import served
+
+    with served(tmp_path, sampling="raw") as cell:
+        clock, timer = cell.host.clock, QTimer()
+        cell.desk = Desk(cell.host, simulation=clock)
+        clock.answer({"speed": 20.0})
+
+        def tick():
+            timer.setInterval(max(round(100 / clock.about()["speed"]), 2))
+            cell.wait(0.1)
+
+        timer.timeout.connect(tick)
+        with attachable(cell.desk):
+            timer.start()
+            yield cell
+            timer.stop()
+        cell.bench.request_stop("The test has ended")
+        cell.until(lambda: cell.bench.is_at_rest)

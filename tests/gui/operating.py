@@ -6,6 +6,7 @@ from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtTest import QTest
 
 TABS = ("Live", "Test", "Manual", "Alarms and log", "Instruments", "Runs")
+LOAD = "time_s,speed_rpm,torque_nm\n0,600,0\n2,1200,1200\n3000,1200,1200\n"
 
 
 def pause(seconds):
@@ -60,6 +61,12 @@ def simulate(window, speed="As fast as it goes"):
     return window
 
 
+def attach(window):
+    click(window.start_page.attach)
+    until(lambda: not window.session.silence)
+    return window
+
+
 def open_cell(window, folder):
     """A cell that `dynocell sim` has written there."""
     type_in(window.start_page.cell.edit, folder / "cell.toml")
@@ -79,6 +86,13 @@ def start_test(window, test):
         type_in(window.test.file.edit, test)
     click(window.test.start)
     until(lambda: window.header.recording.text().startswith("● Recording"))
+
+
+def under_load(window, folder):
+    (folder / "load.csv").write_text(LOAD)
+    start_test(window, folder / "load.csv")
+    until(lambda: window.session.value("torque_nm") > 1000)
+    return window
 
 
 def flat(table):

@@ -2,17 +2,7 @@ import numpy as np
 from PySide6.QtWidgets import QAbstractButton
 
 from gui.numbers import NO_VALUE
-from tests.gui.operating import TABS, choose, click, flat, go_to, pause, simulate, start_test, until
-
-LOAD = "time_s,speed_rpm,torque_nm\n0,600,0\n2,1200,1200\n3000,1200,1200\n"
-
-
-def under_load(new_window, tmp_path):
-    (tmp_path / "load.csv").write_text(LOAD)
-    window = simulate(new_window(), "5 times faster")
-    start_test(window, tmp_path / "load.csv")
-    until(lambda: window.session.value("torque_nm") > 1000)
-    return window
+from tests.gui.operating import TABS, attach, choose, click, flat, go_to, pause, under_load, until
 
 
 def assert_usable(window):
@@ -26,10 +16,11 @@ def assert_usable(window):
             assert not button.isVisible() or button.isEnabled() or button.toolTip(), button.text()
 
 
-def test_a_trip_is_acknowledged_and_then_reset(new_window, tmp_path):
-    window = under_load(new_window, tmp_path)
+def test_a_trip_is_acknowledged_and_then_reset(new_window, cell):
+    window = under_load(attach(new_window()), cell.path)
     assert_usable(window)
     header, alarms = window.header, window.alarms
+    choose(window, "Real time")
     choose(window, "Drive trip")
     until(lambda: header.alarm.label.text().startswith("✕ TRIP: The dynamometer's drive tripped"))
     window.close()
@@ -49,16 +40,16 @@ def test_a_trip_is_acknowledged_and_then_reset(new_window, tmp_path):
     click(alarms.reset)
     until(lambda: header.state.text() == "Ready · engine stopped")
     assert header.alarm.label.text() == "No alarms"
-    choose(window, "5 times faster")
-    start_test(window, tmp_path / "load.csv")
-    until(lambda: window.session.value("torque_nm") > 1000)
+    choose(window, "20 times faster")
+    under_load(window, cell.path)
 
 
-def test_a_lost_device_is_a_banner_a_stale_value_and_a_gap(new_window, tmp_path):
-    window = under_load(new_window, tmp_path)
+def test_a_lost_device_is_a_banner_a_stale_value_and_a_gap(new_window, cell):
+    window = under_load(attach(new_window()), cell.path)
     go_to(window, "Live")
     live, instruments = window.live, window.instruments
     live.plots.setCurrentWidget(live.own)
+    choose(window, "5 times faster")
     choose(window, "Scanner hung")
     until(lambda: "Device scanner is lost" in window.header.links.label.text())
     coolant = until(lambda: next((b for b in live.limits.bars.bars if b.name == "Coolant" and b.share is None), None))
@@ -67,6 +58,7 @@ def test_a_lost_device_is_a_banner_a_stale_value_and_a_gap(new_window, tmp_path)
     until(lambda: "scanner | ✕ Lost" in flat(instruments.links))
     assert f"coolant_k | scanner | {NO_VALUE} | {NO_VALUE} | ▲" in flat(instruments.channels)
 
+    choose(window, "20 times faster")
     until(lambda: not window.header.links.isVisible() and window.session.value("coolant_k") > 0)
     rows = {row[0]: row for row in instruments.channels.texts()}
     assert float(rows["oil_pressure_kpa"][2]) / 10 == float(rows["oil_pressure_kpa"][3].removesuffix(" kPa"))
@@ -74,7 +66,7 @@ def test_a_lost_device_is_a_banner_a_stale_value_and_a_gap(new_window, tmp_path)
     pause(0.3)
     longest_s = {}
     for name in ("speed_rpm", "coolant_k"):
-        curve = live.own.curves[name]
+        curve = live.own.plot.curves[0, name]
         steps_s, joined = np.diff(curve.getData()[0]), curve.opts["connect"][:-1].astype(bool)
         longest_s[name] = steps_s[joined].max(), steps_s[~joined].max(initial=0)
     assert longest_s["speed_rpm"][1] == 0
