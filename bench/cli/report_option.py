@@ -11,6 +11,7 @@ from bench.cli.outcomes import Answer, command_line
 
 if TYPE_CHECKING:
     from bench.reports.document import Document
+    from bench.reports.writing import Files
 
 ReportOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a report into this folder.")]
 
@@ -20,7 +21,7 @@ def with_report(
     folder: Path,
     document: Callable[[str], "Document"],
     inputs: Iterable[str | Path] = (),
-    tables: Callable[[], dict[str, str]] = dict,
+    tables: Callable[[], "Files"] = dict,
     called: str = "Report",
 ) -> Answer:
     """Writes it, with the answer as result.json. `document` is given the command line. No input is replaced."""
@@ -29,7 +30,7 @@ def with_report(
     from bench.reports.writing import write_document
 
     with busy(f"Writing the {called.lower()}"):
-        files = tables() | {"result.json": json_text(answer.data)}
+        files = {**tables(), "result.json": json_text(answer.data)}
         return naming_report(answer, write_document(document(command_line()), files, folder, inputs), called)
 
 

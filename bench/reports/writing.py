@@ -23,9 +23,10 @@ _PDF, _HTML = "report.pdf", "report.html"
 def write_run_report(run: RunResult, folder: Path, revision: int) -> Path:
     """Into the run's folder. Returns the HTML file."""
     trips = {post_mortem_name(number): post_mortem_csv(each) for number, each in enumerate(run.post_mortems, 1)}
-    tables = {table_name(cycle): regression_csv(cycle) for cycle in run.cycles} | trips | series_tables(run.emissions)
+    tables = {table_name(cycle): regression_csv(cycle) for cycle in run.cycles} | trips
     tables |= points_tables(run.points, run.units, simulated=run.simulated)
-    return _write(run_document(run, folder.resolve().name, revision), tables, folder)
+    document = run_document(run, folder.resolve().name, revision)
+    return _write(document, {**tables, **series_tables(run.emissions)}, folder)
 
 
 def write_document(document: Document, files: Files, folder: Path, inputs: Iterable[str | Path] = ()) -> Path:

@@ -1,18 +1,22 @@
 """A cycle's values at each sample: the table that holds them all, and the one sample that is worked in print."""
 
 import csv
-import io
 import re
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bench.evaluation.emissions.results import CycleEmissions, Emissions
 from bench.evaluation.emissions.terms import Term
+from bench.records.files import replacing
 from cycles.arrays import Floats
 
 _NOT_FINITE = re.compile("-?inf|nan")
+_BLOCK_ROWS = 250  # formatted at once
 
 
 def terms_of(cycle: CycleEmissions) -> dict[str, Term[Any]]:
@@ -49,17 +53,19 @@ def table_names(emissions: Emissions) -> dict[CycleEmissions, str]:
     return names
 
 
-def series_tables(emissions: Emissions | None) -> dict[str, str]:
-    return {name: _series_csv(cycle) for cycle, name in table_names(emissions).items()} if emissions else {}
+def series_tables(emissions: Emissions | None) -> dict[str, Callable[[Path], None]]:
+    """What writes each. At 50 Hz one is over 30 MB, so none is held whole."""
+    return {name: partial(_write, cycle) for cycle, name in table_names(emissions).items()} if emissions else {}
 
 
-def _series_csv(cycle: CycleEmissions) -> str:
+def _write(cycle: CycleEmissions, path: Path) -> None:
     series = [term for term in terms_of(cycle).values() if term.is_series]
-    header = io.StringIO()
     titles = (f"{term.symbol} [{term.unit}]" if term.unit else term.symbol for term in series)
-    csv.writer(header, lineterminator="\n").writerow(("time_s", *titles))
-    # One format for a whole row: there are about a million numbers.
-    values = np.column_stack([cycle.time_s.round(6), *(term.value for term in series)])
-    row_format = ",".join(["%.9g"] * values.shape[1]) + "\n"
-    body = "".join([row_format % tuple(row) for row in values.tolist()])
-    return header.getvalue() + (body if np.isfinite(values).all() else _NOT_FINITE.sub("", body))
+    columns = [cycle.time_s.round(6), *(term.value for term in series)]
+    row_format = ",".join(["%.9g"] * len(columns)) + "\n"
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(("time_s", *titles))
+        for first in range(0, len(cycle.time_s), _BLOCK_ROWS):
+            values = np.column_stack([column[first : first + _BLOCK_ROWS] for column in columns])
+            text = (row_format * len(values)) % tuple(values.ravel().tolist())
+            file.write(text if np.isfinite(values).all() else _NOT_FINITE.sub("", text))

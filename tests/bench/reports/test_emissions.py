@@ -1,6 +1,5 @@
 import csv
 import hashlib
-import io
 import math
 import re
 from dataclasses import replace
@@ -190,7 +189,8 @@ cycles.whsc.background_ppm = { nox = 0.4, co = 1.0, thc = 3.0 }
 def test_a_calculator_reproduces_every_line(tmp_path, more, changes):
     changes = {"nox_ppm": 400 * WAVE, **changes}
     test, emissions = evaluated(write_test(tmp_path, more + FILTER, whsc=changes))
-    table = csv.DictReader(io.StringIO(series_tables(emissions)["tables/whsc-emissions.csv"]))
+    series_tables(emissions)["tables/whsc-emissions.csv"](path := tmp_path / "series.csv")
+    table = csv.DictReader(path.read_text(encoding="utf-8").splitlines())
     samples = [{key.partition(" [")[0]: float(text) for key, text in row.items()} for row in table]
     document, values, checked = emission_document(test, emissions, {}, ""), {}, set()
     for table in (block for block in under(document, "Emission calculation") if isinstance(block, Table)):
