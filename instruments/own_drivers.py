@@ -4,13 +4,14 @@ import contextlib
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from importlib import metadata
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, model_validator
 
-from instruments.driver import DeviceSettings, Driver, InputSettings, LinkError, Settings, Wire
+from instruments.driver import DeviceSettings, Driver, LinkError, Settings, Wire
+from instruments.driver import InputSettings as AnyInputSettings
 from instruments.mistakes import SetupError, nearest
 
 GROUP = "dynocell.drivers"
@@ -34,15 +35,15 @@ class _Suggesting(Settings):
         return keys
 
 
-class Input(InputSettings, _Suggesting):
+class InputSettings(AnyInputSettings, _Suggesting):
     """One channel's table. Subclass it to add keys, such as the instrument's own name for the value."""
 
 
 class InstrumentSettings(DeviceSettings, _Suggesting):
-    """The device's table, as a pydantic model. Subclass it to add keys, and to give `inputs` your own Input."""
+    """The device's table, as a pydantic model. Subclass it to add keys, or to give `inputs` your own class."""
 
     kind: str
-    inputs: Mapping[str, Input] = Field(min_length=1)
+    inputs: Mapping[str, InputSettings] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -66,8 +67,6 @@ class Instrument(ABC, Generic[_Own]):
     def __init__(self, settings: _Own) -> None:
         """It must not connect."""
         self.settings = settings
-        # Call it with ">" and the bytes sent, or "<" and the bytes received, for the wire log.
-        self.trace: Callable[[str, bytes], None] = lambda direction, data: None
 
     @property
     @abstractmethod
@@ -85,6 +84,9 @@ class Instrument(ABC, Generic[_Own]):
     @abstractmethod
     def close(self) -> None:
         """It may be called at any time, also when nothing is open, and from another thread while a call hangs."""
+
+    def trace(self, direction: Literal[">", "<"], data: bytes) -> None:
+        """Call it with ">" and the bytes sent, or "<" and the bytes received. A bench puts its wire log here."""
 
 
 def at_key(key: str, message: str) -> ValidationError:
@@ -126,8 +128,8 @@ def own_settings(kind: str, keys: Mapping[str, Any]) -> InstrumentSettings:
     try:
         settings = instrument.Settings.model_validate(keys)
         settings.model_dump(mode="json")  # as each run's manifest will
-        if not all(isinstance(wanted, Input) for wanted in settings.inputs.values()):
-            raise TypeError("each of its inputs must be an Input")
+        if not all(isinstance(wanted, InputSettings) for wanted in settings.inputs.values()):
+            raise TypeError("each of its inputs must be InputSettings")
     except ValidationError:
         raise
     except (Exception, SystemExit) as error:
@@ -163,7 +165,7 @@ class _OwnWire(Wire):
     def __init__(self, instrument: Instrument[Any], timeout_s: float) -> None:
         super().__init__(timeout_s)
         self.address, self.identity, self._instrument = str(instrument.address), "", instrument
-        instrument.trace = self._pass_on
+        instrument.trace = self._pass_on  # type: ignore[method-assign]
 
     def open(self) -> None:
         self.close()

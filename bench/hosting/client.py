@@ -1,11 +1,12 @@
 """The client's end of the channel. `dynocell` offers it as the Python API."""
 
+import json
 import os
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from bench.errors import BenchLost, Refusal
 from bench.hosting.line import Line
@@ -20,10 +21,11 @@ class AttachedBench:
     """A connection to a running bench, for one thread. Closing it gives up control, and stops nothing."""
 
     def __init__(self, entry: Entry, name: str) -> None:
+        """Private: `attach` makes it."""
         self._line = Line(entry, name)
         self._ask = self._line.ask
 
-    def __enter__(self) -> "AttachedBench":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -33,6 +35,7 @@ class AttachedBench:
         self._line.close()
 
     def status(self) -> dict[str, Any]:
+        """What the bench is doing, as `dynocell status --json` gives it."""
         status: dict[str, Any] = self._ask(do="status")
         return status
 
@@ -42,9 +45,11 @@ class AttachedBench:
         return self._await(_has_stopped)
 
     def take_control(self) -> None:
+        """One client at a time holds it, until it releases it or goes away."""
         self._ask(do="take_control")
 
     def release_control(self) -> None:
+        """A test that is running goes on."""
         self._ask(do="release_control")
 
     def reset(self) -> None:
@@ -60,14 +65,15 @@ class AttachedBench:
         operator: str | None = None,
         regulation: StrPath | None = None,
     ) -> None:
-        """Start a test by its name, a schedule or a plan. It needs control, and returns once pre-flight has passed."""
-        paths = {"out": out, "engine": engine, "regulation": regulation}
+        """Start a test by its name or its file. It needs control, and returns once pre-flight has passed."""
+        files = {"engine": engine, "regulation": regulation}
         named = str(test).lower() in TEST_NAMES
         self._ask(
             do="run",
             test=str(test if named else Path(test).absolute()),
+            out=str(Path(out).absolute()),  # the bench has a working folder of its own
             operator=operator and str(operator),
-            **{key: path and str(Path(path).absolute()) for key, path in paths.items()},
+            **{key: path and str(Path(path).absolute()) for key, path in files.items()},
         )
 
     def wait(self) -> dict[str, Any]:
@@ -84,7 +90,10 @@ class AttachedBench:
         except BenchLost as lost:
             if isinstance(lost.__cause__, TimeoutError):  # otherwise it has ended, and its folder tells how
                 raise
-        return {**run_json(evaluate_run(RunFolder(Path(folder)))), "folder": folder}
+        # By way of JSON, so that none of our own types reaches a script.
+        result = json.loads(json.dumps(run_json(evaluate_run(RunFolder(Path(folder))))))
+        report = Path(folder, "report.html")
+        return {**result, "folder": folder, "report": str(report) if report.exists() else None}
 
     def _await(self, reached: Callable[[dict[str, Any]], object]) -> dict[str, Any]:
         while not reached(status := self.status()):
@@ -116,6 +125,6 @@ def attach(cell: StrPath | None = None, *, pid: int | None = None, name: str | N
     if not entries:
         raise Refusal("No such bench is running for this user. Start one with 'dynocell serve' or 'dynocell run'")
     if len(entries) > 1:
-        listed = (f"  --pid {entry.pid}: {entry.cell} ({entry.cell_file})" for entry in entries)
-        raise Refusal("\n".join(["Several benches are running. Choose one with --cell or --pid:", *listed]))
+        listed = (f"  pid {entry.pid}: {entry.cell} ({entry.cell_file})" for entry in entries)
+        raise Refusal("\n".join(["Several benches are running. Name one by its cell file or its pid:", *listed]))
     return AttachedBench(entries[0], name or f"{Path(sys.argv[0]).name or 'Python'} (process {os.getpid()})")

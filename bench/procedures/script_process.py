@@ -36,6 +36,7 @@ class RunningCell:
     """
 
     def __init__(self, ask: Callable[..., Any]) -> None:
+        """Private."""
         self._ask = ask
 
     def go(
@@ -76,7 +77,7 @@ class RunningCell:
             raise _NoValue(f"{channel} has no valid value now. Check its sensor and its device")
         return float(value)
 
-    def measure(self, duration_s: float, label: str = "") -> dict[str, float | None]:
+    def measure(self, duration_s: float, *, label: str = "") -> dict[str, float | None]:
         """Record a measuring point. Returns each channel's mean, with power_kw, fuel_kg_h and bsfc_g_kwh."""
         return dict(self._ask(do="measure", duration_s=float(duration_s), label=str(label)))
 

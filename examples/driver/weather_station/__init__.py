@@ -11,12 +11,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from dynocell.drivers import Input, Instrument, InstrumentError, InstrumentSettings
+from dynocell.drivers import InputSettings, Instrument, InstrumentError, InstrumentSettings
 
 _LONGEST_REPLY = 200
 
 
-class Sensor(Input):
+class Sensor(InputSettings):
     sensor: Literal["P", "T", "H"]  # hPa, °C and % relative humidity
 
 
