@@ -33,6 +33,12 @@ def run_plan(tmp_path, plan, *faults, figures=None, **options):
     return rehearse(tmp_path, plan, faults=faults, figures=SHORT | (figures or {}), **options)
 
 
+def cooled_at_once(bench, plant):
+    """For `each_tick`, where the wait itself is not in question."""
+    if bench.rig.activity.step == "Cooling down":
+        plant.heat.oil_c = plant.heat.coolant_c = plant.heat.aftertreatment_c = 25.0
+
+
 def attempts(run):
     return [(cycle.phase.removeprefix("whtc_"), cycle.verdict, cycle.counts) for cycle in run.result.cycles]
 
@@ -95,6 +101,7 @@ def weak_in(attempts_wanted):
         )
         lag_s = 9.0 if set(under_way) & set(attempts_wanted) else 0.8
         object.__setattr__(plant.engine.traits, "rated_speed_boost_lag_s", lag_s)
+        cooled_at_once(bench, plant)
 
     return each_tick
 
@@ -186,7 +193,7 @@ def test_the_policy_says_whether_a_plan_goes_on_after_a_failure(tmp_path, go_on,
 
 def test_a_test_listed_twice_counts_twice_and_preconditioning_comes_before_the_cool_down(tmp_path):
     edits = ["[conditioning]\nwarm_coolant_k = 300"]
-    run = run_plan(tmp_path, f'{WHTC}{WHTC}precondition = "idle.csv"', edits=edits)
+    run = run_plan(tmp_path, f'{WHTC}{WHTC}precondition = "idle.csv"', edits=edits, each_tick=cooled_at_once)
     assert attempts(run) == [("cold", "valid", True), ("hot", "valid", True)] * 2
     assert run.phase("whtc_hot").start_s > run.phase("cool_down").start_s > run.phase("precondition").end_s
 
