@@ -1,14 +1,18 @@
 """What share of its torque range the engine gives at each demand, learnt while it runs."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
+from bench.control.bounds import within
 from bench.control.trace import Trace
 
 KNOTS_PCT = np.array([0.0, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 100])
+_KNOTS_PCT: list[float] = KNOTS_PCT.tolist()
+_TILT = 1e-5 * KNOTS_PCT  # so that the curve rises strictly, and can be inverted
 _MEASUREMENT_SPREAD = 0.06  # of one sample; mostly the error of the model around the map, not noise
-_MEMORY_SAMPLES = 20000
+_MEMORY_SAMPLES = 7000
 _MEASURED_DOUBT = 0.01  # a measured map has a tenth of the spread of a guess
 
 
@@ -34,19 +38,18 @@ class PedalMap:
         self._publish()
 
     def learn(self, demand_pct: float, share: float) -> None:
-        above = min(int(KNOTS_PCT.searchsorted(demand_pct, side="right")), len(KNOTS_PCT) - 1)
-        weights = np.zeros(len(KNOTS_PCT))
-        weights[above] = (demand_pct - KNOTS_PCT[above - 1]) / (KNOTS_PCT[above] - KNOTS_PCT[above - 1])
-        weights[above - 1] = 1 - weights[above]
-        coupling = self._doubt @ weights
-        variance = float(weights @ coupling) + _MEASUREMENT_SPREAD**2
-        # A misfire or a stall must not teach much.
-        surprise = min(max(share - float(weights @ self._shares), -(variance**0.5)), variance**0.5)
-        self._shares = self._shares + coupling * (surprise / variance)
+        above = bisect_right(_KNOTS_PCT, demand_pct, 1, len(_KNOTS_PCT) - 1)
+        below = above - 1
+        upper = (demand_pct - _KNOTS_PCT[below]) / (_KNOTS_PCT[above] - _KNOTS_PCT[below])
+        lower = 1 - upper
+        coupling = self._doubt[below] * lower + self._doubt[above] * upper
+        variance = coupling.item(below) * lower + coupling.item(above) * upper + _MEASUREMENT_SPREAD**2
+        expected = self._shares.item(below) * lower + self._shares.item(above) * upper
+        surprise = within(share - expected, -(variance**0.5), variance**0.5)  # a misfire or a stall must not teach much
+        self._shares += coupling * (surprise / variance)
         self._doubt += self._drift - coupling[:, None] * (coupling / variance)
         self._publish()
 
     def _publish(self) -> None:
-        rising = (np.maximum.accumulate(self._shares) + 1e-5 * KNOTS_PCT).tolist()  # strictly, to be invertible
-        knots_pct = KNOTS_PCT.tolist()
-        self.share_at, self.demand_for = Trace(knots_pct, rising).at, Trace(rising, knots_pct).at
+        rising = (np.maximum.accumulate(self._shares) + _TILT).tolist()
+        self.share_at, self.demand_for = Trace(_KNOTS_PCT, rising).at, Trace(rising, _KNOTS_PCT).at

@@ -11,6 +11,7 @@ import numpy as np
 
 from bench.config.control import Control
 from bench.config.engine import Engine
+from bench.control.bounds import within
 from bench.control.pedal_map import PedalMap
 from bench.control.setpoint import HoldTorque
 from bench.control.trace import Trace
@@ -19,18 +20,30 @@ from cycles.engine_map import KW_PER_RPM_NM
 
 RAD_S_PER_RPM = math.pi / 30
 _HISTORY_S = 5.0
-_LEARN_EVERY_S = 0.1
+_LEARN_EVERY_S = 0.3  # closer samples tell nothing new, and each costs more than the rest of a tick
 _BOOST_HORIZON_S = 0.4  # extra demand aims to make up missing boost in this time
 _LARGEST_CORRECTION = 0.35  # of peak torque
+_LARGEST_LEAD = 0.1  # likewise
 
 
 class Throttle:
     def __init__(self, settings: Control, engine: Engine, tick_s: float) -> None:
-        self._settings, self._engine, self._tick_s = settings, engine, tick_s
         self.full_load, self.motoring = curves_of(engine)
-        self._unboosted = settings.boost_above_pct / 100 if engine.settings.aspiration is Aspiration.TURBOCHARGED else 1
         # A command waits a tick for its link, and is then held for a tick.
         self.response_s = 1.5 * tick_s + settings.throttle_delay_s + settings.throttle_lag_s
+
+        # Settings are slow to read, so what a tick needs of them is worked out here.
+        self._tick_s, self._lag_s = tick_s, settings.throttle_lag_s
+        self._acts_after_s = 2 * tick_s + settings.throttle_delay_s
+        self._peak_nm, self._governed_rpm = engine.peak_torque_nm, 1.2 * engine.idle_rpm
+        self._nm_per_rpm_s = engine.inertia_kgm2 * RAD_S_PER_RPM
+        self._unboosted = settings.boost_above_pct / 100 if engine.settings.aspiration is Aspiration.TURBOCHARGED else 1
+        self._largest_rise_pct = settings.pedal_rate_pct_s * tick_s
+        self._throttle_gain = 1 - math.exp(-tick_s / settings.throttle_lag_s)
+        self._boost_gain = 1 - math.exp(-tick_s / settings.boost_lag_s)
+        self._horizon_gain = 1 - math.exp(-_BOOST_HORIZON_S / settings.boost_lag_s)
+        self._feedback_gain = tick_s / settings.feedback_s
+
         self._pedal_map = PedalMap(settings.pedal_map)
         self._demand_pct = self._position_pct = self._boost_nm = self._correction_nm = 0.0
         self._learnt_s = self._boosting_s = -math.inf
@@ -46,52 +59,51 @@ class Throttle:
             return 0.0
         speed_rpm = setpoint.speed_rpm.at(aim_s)
         full_nm, drag_nm = self.full_load.at(speed_rpm), self.motoring.at(speed_rpm)
-        wanted_nm = self._wanted_nm(setpoint, aim_s)
-        unboosted_nm = self._unboosted * full_nm
-        if wanted_nm > unboosted_nm + self._boost_nm:
-            missing_nm = self._wanted_nm(setpoint, aim_s + _BOOST_HORIZON_S / 2) - unboosted_nm - self._boost_nm
-            urge_nm = missing_nm / (1 - math.exp(-_BOOST_HORIZON_S / self._settings.boost_lag_s))
-            wanted_nm = max(wanted_nm, unboosted_nm + self._boost_nm + urge_nm)
-        share = (wanted_nm - drag_nm) / max(full_nm - drag_nm, 0.05 * self._engine.peak_torque_nm)
-        highest_pct = self._demand_pct + self._settings.pedal_rate_pct_s * self._tick_s
-        return min(self._pedal_map.demand_for(share), highest_pct)
+        wanted_nm = setpoint.torque_nm.through_lag(aim_s - self._lag_s, self._lag_s, _LARGEST_LEAD * self._peak_nm)
+        wanted_nm += self._extra_nm(setpoint, aim_s)
+        ready_nm = self._unboosted * full_nm + self._boost_nm
+        if wanted_nm > ready_nm:
+            soon_s = aim_s + _BOOST_HORIZON_S / 2
+            missing_nm = setpoint.torque_nm.at(soon_s) + self._extra_nm(setpoint, soon_s) - ready_nm
+            wanted_nm = max(wanted_nm, ready_nm + missing_nm / self._horizon_gain)
+        share = (wanted_nm - drag_nm) / within(full_nm - drag_nm, 0.05 * self._peak_nm, math.inf)
+        return within(self._pedal_map.demand_for(share), 0.0, self._demand_pct + self._largest_rise_pct)
 
     def follow(self, now_s: float, demand_pct: float, speed_rpm: float) -> None:
         """Step the model with this tick's demand. `speed_rpm` is the speed at which it will act."""
-        settings, tick_s = self._settings, self._tick_s
         self._demand_pct = demand_pct
-        self._position_pct += (demand_pct - self._position_pct) * (1 - math.exp(-tick_s / settings.throttle_lag_s))
+        self._position_pct += (demand_pct - self._position_pct) * self._throttle_gain
         full_nm, drag_nm = self.full_load.at(speed_rpm), self.motoring.at(speed_rpm)
         steady_nm = drag_nm + self._pedal_map.share_at(self._position_pct) * (full_nm - drag_nm)
-        extra_nm = max(steady_nm - self._unboosted * full_nm, 0.0)
-        built_nm = (extra_nm - self._boost_nm) * (1 - math.exp(-tick_s / settings.boost_lag_s))
-        self._boost_nm = min(extra_nm, self._boost_nm + built_nm)
-        if extra_nm - self._boost_nm > 0.01 * full_nm:
+        boosted_nm = within(steady_nm - self._unboosted * full_nm, 0.0, math.inf)
+        self._boost_nm = within(self._boost_nm + (boosted_nm - self._boost_nm) * self._boost_gain, 0.0, boosted_nm)
+        if boosted_nm - self._boost_nm > 0.01 * full_nm:
             self._boosting_s = now_s
-        acts_s = now_s + 2 * tick_s + settings.throttle_delay_s
-        self._torque_nm.extend(acts_s, steady_nm - extra_nm + self._boost_nm, _HISTORY_S)
+        acts_s = now_s + self._acts_after_s
+        self._torque_nm.extend(acts_s, steady_nm - boosted_nm + self._boost_nm, _HISTORY_S)
         self._positions_pct.extend(acts_s, self._position_pct, _HISTORY_S)
 
     def correct(self, now_s: float, speed_rpm: float, crankshaft_nm: float) -> None:
         """The feedback. It is held at idle and motoring points, by not being called."""
         error_nm = crankshaft_nm - self.expected_nm(now_s)
-        governed = speed_rpm < 1.2 * self._engine.idle_rpm  # the idle governor may be adding fuel
+        governed = speed_rpm < self._governed_rpm  # the idle governor may be adding fuel
         if not (governed and self._demand_pct == 0 and error_nm > 0):
-            largest_nm = _LARGEST_CORRECTION * self._engine.peak_torque_nm
-            corrected_nm = self._correction_nm + error_nm * self._tick_s / self._settings.feedback_s
-            self._correction_nm = min(max(corrected_nm, -largest_nm), largest_nm)
+            largest_nm = _LARGEST_CORRECTION * self._peak_nm
+            self._correction_nm = within(self._correction_nm + error_nm * self._feedback_gain, -largest_nm, largest_nm)
+        if not governed and now_s - self._learnt_s > _LEARN_EVERY_S - self._tick_s / 2:
+            self._learn(now_s, speed_rpm, crankshaft_nm)
 
-        full_nm, drag_nm = self.full_load.at(speed_rpm), self.motoring.at(speed_rpm)
-        calm = abs(self._positions_pct.slope(now_s, 0.1)) < 40 and now_s - self._boosting_s > 1
-        due = now_s - self._learnt_s > _LEARN_EVERY_S - self._tick_s / 2
-        if due and calm and not governed and full_nm > 0.3 * self._engine.peak_torque_nm:
+    def _learn(self, now_s: float, speed_rpm: float, crankshaft_nm: float) -> None:
+        calm = now_s - self._boosting_s > 1 and abs(self._positions_pct.slope(now_s, 0.1)) < 40
+        if calm and (full_nm := self.full_load.at(speed_rpm)) > 0.3 * self._peak_nm:
+            drag_nm = self.motoring.at(speed_rpm)
             self._pedal_map.learn(self._positions_pct.at(now_s), (crankshaft_nm - drag_nm) / (full_nm - drag_nm))
             self._learnt_s = now_s
 
-    def _wanted_nm(self, setpoint: HoldTorque, time_s: float) -> float:
-        """The flange sees what is left once the engine has accelerated itself."""
-        accelerating_nm = self._engine.inertia_kgm2 * RAD_S_PER_RPM * setpoint.speed_rpm.slope(time_s, 0.25)
-        return setpoint.torque_nm.at(time_s) + setpoint.added_nm.at(time_s) + accelerating_nm - self._correction_nm
+    def _extra_nm(self, setpoint: HoldTorque, time_s: float) -> float:
+        """To ask for beyond the reference. The flange sees what is left once the engine has accelerated itself."""
+        accelerating_nm = self._nm_per_rpm_s * setpoint.speed_rpm.slope(time_s, 0.25)
+        return setpoint.added_nm.at(time_s) + accelerating_nm - self._correction_nm
 
 
 def curves_of(engine: Engine) -> tuple[Trace, Trace]:

@@ -3,12 +3,16 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 
+from bench.control.bounds import within
+
+_CORNER_S = 0.05  # a lead changes over twice this, which is the longest tick
+
 
 class Trace:
     """Linear between points, level beyond the ends."""
 
     def __init__(self, time_s: Iterable[float], values: Iterable[float]) -> None:
-        self._time_s, self._values = [float(t) for t in time_s], [float(v) for v in values]
+        self._time_s, self._values = [*map(float, time_s)], [*map(float, values)]
 
     @classmethod
     def level(cls, value: float) -> "Trace":
@@ -25,19 +29,34 @@ class Trace:
             return values[0]
         if i == len(times):
             return values[-1]
-        return values[i - 1] + (values[i] - values[i - 1]) * (time_s - times[i - 1]) / (times[i] - times[i - 1])
+        before_s, before = times[i - 1], values[i - 1]
+        return before + (values[i] - before) * (time_s - before_s) / (times[i] - before_s)
 
     def slope(self, time_s: float, half_width_s: float) -> float:
         return (self.at(time_s + half_width_s) - self.at(time_s - half_width_s)) / (2 * half_width_s)
+
+    def through_lag(self, time_s: float, lag_s: float, largest_lead: float) -> float:
+        """What a first-order lag must be given at that time, to follow the trace without rounding its corners.
+
+        On a ramp that is the value `lag_s` later. It never differs from that by more than `largest_lead`, or a step
+        would become a spike.
+        """
+        times = self._time_s
+        later = self.at(time_s + lag_s)
+        if bisect_right(times, time_s - _CORNER_S) == bisect_right(times, time_s + lag_s + _CORNER_S):
+            return later  # no corner is near
+        lead = self.at(time_s) + lag_s * self.slope(time_s, _CORNER_S) - later
+        return later + within(lead, -largest_lead, largest_lead)
 
     def highest(self, start_s: float, end_s: float) -> float:
         inside = self._values[bisect_left(self._time_s, start_s) : bisect_right(self._time_s, end_s)]
         return max(self.at(start_s), self.at(end_s), *inside)
 
     def extend(self, time_s: float, value: float, keep_s: float) -> None:
-        """Add a point, and forget those more than `keep_s` before it."""
-        self._time_s.append(time_s)
+        """Add a point, and now and then forget those more than `keep_s` before it."""
+        times = self._time_s
+        times.append(time_s)
         self._values.append(value)
-        old = bisect_left(self._time_s, time_s - keep_s) - 1
-        if old > 0:
-            del self._time_s[:old], self._values[:old]
+        if times[1] < time_s - 2 * keep_s:
+            old = bisect_left(times, time_s - keep_s) - 1
+            del times[:old], self._values[:old]

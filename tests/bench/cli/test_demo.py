@@ -22,13 +22,13 @@ def exported(folder, phase):
     return columns(folder.parent / f"{phase}.csv")
 
 
-def test_three_valid_cycles_within_half_of_each_tolerance(demo):
+def test_three_valid_cycles_within_a_quarter_of_each_tolerance(demo):
     result, _ = demo
     assert (result["outcome"], result["simulated"]) == ("completed", True)
     assert [(c["phase"], c["verdict"], c["counts"]) for c in result["cycles"]] == [
         (phase, "valid", True) for phase in ("whtc_cold", "whtc_hot", "whsc")
     ]
-    assert max(c["share_used"] for cycle in result["cycles"] for c in cycle["without_shift"]["criteria"]) < 0.5
+    assert max(c["share_used"] for cycle in result["cycles"] for c in cycle["without_shift"]["criteria"]) <= 0.25
 
 
 @pytest.mark.parametrize("phase", ["whtc_cold", "whtc_hot"])

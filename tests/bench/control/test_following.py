@@ -12,6 +12,7 @@ from instruments.simulator.engine import Traits
 from tests.bench.rehearsing import rehearse
 
 STEADY = "time_s,speed_rpm,torque_nm\n0,1300,900\n20,1300,900\n"
+LINEAR = Traits(dead_band=0, pedal_exponent=1)
 
 
 @pytest.fixture(scope="module", params=[10, 50])
@@ -45,6 +46,32 @@ def test_demand_is_never_given_without_load(tour):
 def test_passing_to_idle_gives_no_jolt(tour):
     assert np.abs(tour.during("torque_nm", 34.5, 38)).max() < 0.1 * 2300
     assert tour.during("speed_rpm", 34.5, 38).min() > 590
+
+
+def test_leaving_idle_gives_no_jolt(tour):
+    assert tour.during("holds_speed", 2.9, 3).all()
+    assert np.abs(tour.during("torque_nm", 2, 3)).max() < 0.01 * 2300
+    assert np.ptp(tour.during("speed_rpm", 2.5, 3)) < 5
+
+
+@pytest.mark.parametrize("tick_hz", [10, 50])
+def test_the_corners_of_a_reference_are_reached(tmp_path, tick_hz):
+    # Sent ahead and no more, a lag of 0.1 s misses a corner by 0.1 s / e times the change of slope.
+    schedule = "time_s,speed_rpm,torque_nm\n0,1200,300\n5,1200,300\n6,1500,300\n7,1200,300\n"
+    schedule += "12,1200,300\n15,1200,900\n20,1200,900\n21,1200,300\n22,1200,900\n23,1200,900\n"
+    settings = "[control]\nthrottle_delay_s = 0.08\nfeedback_s = 5"
+    run = rehearse(tmp_path, schedule, tick_hz=tick_hz, edits=[settings], traits=LINEAR)
+    assert run.during("speed_rpm", 5, 7).max() == pytest.approx(1500, abs=0.5 * 0.1 / np.e * 600)
+    depth_nm = run.during("torque_nm", 19, 19.5).mean() - run.during("torque_nm", 20, 22).min()
+    assert depth_nm == pytest.approx(600, abs=0.75 * 0.1 / np.e * 1200)
+
+
+def test_a_drive_quicker_than_its_setting_is_not_led_beyond_high_idle(tmp_path):
+    schedule = "time_s,speed_rpm,torque_nm\n0,1600,0\n3,1600,0\n4,2170,-250\n8,2170,-250\n"
+    run = rehearse(tmp_path, schedule, edits=[("load_feedforward", "speed_lag_s = 0.5\nload_feedforward")])
+    phase = run.phase("schedule")
+    sent = run.folder.reader().read(["dyno_speed_ref_rpm"], phase.start_s, phase.end_s)["dyno_speed_ref_rpm"]
+    assert 2170 < sent.max() <= 2180
 
 
 def test_full_demand_winds_nothing_up(tmp_path):
@@ -110,6 +137,21 @@ def test_a_trace_is_linear_between_points_and_level_beyond():
     trace = Trace([0, 1, 3], [0, 10, 0])
     assert [trace.at(t) for t in (-1, 0.5, 2, 9)] == [0, 5, 5, 0]
     assert (trace.highest(0.5, 2), trace.highest(2, 3), trace.slope(2, 0.5)) == (10, 5, -5)
+
+
+def test_a_lag_is_led_by_its_time_constant_times_the_slope_but_a_step_gives_no_spike():
+    hill = Trace([0, 2, 4], [0, 200, 0])
+    assert [hill.through_lag(t, 0.5, 999) for t in (1, 1.9, 2.1, 9)] == pytest.approx([150, 240, 140, 0])
+    step = Trace([0, 1, 1.01], [0, 0, 1000])
+    assert max(step.through_lag(t, 0.5, 30) for t in np.arange(0, 2, 0.01)) == pytest.approx(1030)
+
+
+def test_a_growing_trace_keeps_its_recent_past_and_no_more_than_twice_that():
+    trace = Trace.level(0)
+    for time_s in np.arange(0.1, 20, 0.1):
+        trace.extend(time_s, time_s, keep_s=1)
+        assert trace.at(time_s - 1) == pytest.approx(max(time_s - 1, 0))
+        assert trace.at(0) > time_s - 2.2
 
 
 def test_lateness_is_the_99th_percentile():
