@@ -42,8 +42,17 @@ def other(tmp_path_factory, short_cycles):
 
 
 @pytest.fixture
-def run(made, tmp_path):
+def drawn_run(made, tmp_path):
     return shutil.copytree(made, tmp_path / "whtc")
+
+
+@pytest.fixture
+def run(drawn_run, monkeypatch):
+    """For the tests that read no report: its plots take most of each command's time."""
+    monkeypatch.setattr("bench.reports.contents.cycle_plots", lambda _: ())
+    monkeypatch.setattr("bench.reports.contents.map_figures", lambda *_: ())
+    monkeypatch.setattr("bench.reports.emissions.sections.plots", lambda _: ())
+    return drawn_run
 
 
 def weights(tmp_path, cold_mg=90.004, hot_mg=90.002, more=""):
@@ -56,7 +65,8 @@ def revisions(run):
     return [json.loads(path.read_text()) for path in sorted((run / "results").iterdir())]
 
 
-def test_weights_make_a_new_revision_with_who_when_and_why_and_keep_the_old(run, tmp_path):
+def test_weights_make_a_new_revision_with_who_when_and_why_and_keep_the_old(drawn_run, tmp_path):
+    run = drawn_run
     result = answer("weights", run, weights(tmp_path), "--by", "Weighing room", "--why", "Filters <b>weighed</b>")
     before, after = revisions(run)
     assert [each["emissions"]["pm"]["whtc"]["status"] for each in (before, after)] == ["awaiting_weights", "evaluated"]
