@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bench.config.cell import CellSettings
 from bench.config.engine import load_engine
 from bench.config.plan import load_plan
 from bench.config.regulation import load_regulation
@@ -18,6 +19,8 @@ from bench.hosting.host import Host
 from bench.procedures.manual import Console
 from bench.procedures.plans import make_order, manual_order
 from bench.records.run_folder import RunFolder
+from bench.tuning.practising import Wish, practice_order
+from cycles.reference import Cycle
 
 
 class ClientJobs:
@@ -29,7 +32,7 @@ class ClientJobs:
 
     def preflight(self, request: dict[str, Any]) -> dict[str, list[str]]:
         try:
-            return self._host.findings(_order(request, None))[1]
+            return self._host.findings(_order(request, self._host.cell.settings, None))[1]
         except Refusal as refusal:
             return {"Engine and test files": list(refusal.problems)}
 
@@ -38,7 +41,7 @@ class ClientJobs:
         host = self._host
         self.is_busy, last_job, host.job = True, host.job, None
         try:
-            job = host.begin(_order(request, console), stops_asked)
+            job = host.begin(_order(request, host.cell.settings, console), stops_asked)
         except BaseException:
             self.is_busy, host.job = False, last_job
             raise
@@ -69,11 +72,13 @@ class ClientJobs:
             self.is_busy = False
 
 
-def _order(request: dict[str, Any], console: Console | None) -> Order:
+def _order(request: dict[str, Any], cell: CellSettings, console: Console | None) -> Order:
     folder, operator = RunFolder(Path(request["out"])), request.get("operator")
     regulation = load_regulation(Path(request["regulation"]) if request.get("regulation") else None)
     if console:
         return manual_order(console, load_engine(Path(request["engine"])), regulation, folder, operator)
     plan = load_plan(request["test"])
     engine = load_engine(Path(request["engine"]) if request.get("engine") else plan.engine_file())
+    if seconds := request.get("practice"):
+        return practice_order(Wish(Cycle(request["test"]), *seconds), cell, engine, regulation, folder, operator)
     return make_order(plan, engine, regulation, folder, operator)

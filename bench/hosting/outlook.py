@@ -147,7 +147,9 @@ class Outlook:
         following, cycle, soak = job.following, None, None
         if following and (now := job.phase_time(following.phase)) and now[0] == following.attempt:
             title = TITLES.get(following.phase, following.phase.capitalize())
-            cycle = {"title": title, "attempt": now[0], "second": now[1], "last": float(following.reference.time_s[-1])}
+            stretch = job.order.about.get(following.phase, {})  # a practice run drives a little beyond its own
+            first_s, last_s = stretch.get("from_s", 0), stretch.get("to_s", float(following.reference.time_s[-1]))
+            cycle = {"title": title, "attempt": now[0], "second": now[1], "first": first_s, "last": last_s}
         for phase, test in (("soak", "whtc"), ("whsc_soak", "whsc")):
             if now := job.phase_time(phase):
                 soak = {

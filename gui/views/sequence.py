@@ -20,12 +20,12 @@ def position(session: Session) -> tuple[str, str, float | None]:
     if session.silence:
         return "", "", None
     if not job:
-        return ("Writing the report" if seen["state"] == "reporting" else seen["step"]), "", None
+        return {"reporting": "Writing the report", "tripped": "Tripped"}.get(seen["state"], seen["step"]), "", None
     if cycle := job["cycle"]:
         return (
             seen["step"],
             f"second {cycle['second']:.0f} of {cycle['last']:.0f}",
-            cycle["second"] / max(cycle["last"], 1),
+            (cycle["second"] - cycle["first"]) / max(cycle["last"] - cycle["first"], 1),
         )
     if soak := job["soak"]:
         aim_s = sum(soak["window_s"]) / 2
@@ -95,9 +95,9 @@ class _SoakBar(QWidget):
 class Sequence(View):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.step, self.how_far, self.waiting = OneLine(scale=1.7), Label(scale=1.7), OneLine()
+        self.step, self.how_far, self.waiting = OneLine(scale=1.7), Label(scale=1.7), Label(wraps=True)
         self._bar, self.soak = QProgressBar(textVisible=False), _SoakBar(self.theme)
-        self.results = OneLine()
+        self.results = Label(wraps=True)
         self._results: deque[Json] = deque(maxlen=4)
         self.session.logged.connect(self._note)
         self.session.attached.connect(lambda: self._results.clear())
@@ -129,6 +129,7 @@ class Sequence(View):
     def _note(self, event: Json) -> None:
         """What the run has found so far, and how it ended. The next run's first step clears it."""
         if event["kind"] == "step" and any(each["kind"] == "end" for each in self._results):
-            self._results.clear()
+            while self._results and self._results[0]["time_s"] < event["time_s"]:  # its own notes may precede it
+                self._results.popleft()
         if event["kind"] in ("note", "notice", "end") and not event["text"].startswith("Report"):
             self._results.append(event)

@@ -4,6 +4,7 @@ import time
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QStackedWidget
 
 from gui.context import Context, View, split
@@ -13,13 +14,15 @@ from gui.views.choices_form import ChoicesForm
 from gui.views.event_log import EventLog
 from gui.views.sequence import Sequence
 from gui.views.validity import Validity
-from gui.widgets import Button, Panel, PathEdit, Reasons, column, row, scrolling
+from gui.widgets import Button, Label, NumberEdit, Panel, PathEdit, Reasons, column, holding, row, scrolling
 
 TESTS = {
     "WHTC, cold and hot": "whtc",
     "WHSC": "whsc",
     "WNTE": "wnte",
     "Engine map": "map",
+    "Practice of the WHTC": "whtc",
+    "Practice of the WHSC": "whsc",
     "Analyser response": "response",
     "From a file": "",
 }
@@ -40,6 +43,12 @@ class TestView(View):
         self.form = ChoicesForm(context.choices)
         self.form.insertRow(0, "Test", self.kind)
         self.form.insertRow(1, "Its file", self.file)
+        self.first, self.last = (NumberEdit(name, "", 0, 10_000) for name in ("From second", "To second"))
+        for field, default in ((self.first, "the first"), (self.last, "the last")):
+            field.setPlaceholderText(default)
+            field.textChanged.connect(lambda _: self._refresh_if_seen())
+        self._stretch = holding(row(self.first, Label("to"), self.last, None))
+        self.form.insertRow(2, "Seconds", self._stretch)
         self.findings = Table(self.theme, {"Pre-flight": 0}, wraps=True)
         self.check = Button("Check again", self._check)
         self.start = Button("Start", self._start, main=True)
@@ -100,22 +109,43 @@ class TestView(View):
             finished or ("" if session.seen["state"] in ("ready", "tripped") else session.why_no_start())
         )
 
+    def showEvent(self, event: QShowEvent) -> None:
+        self._checked = None  # a file may have changed meanwhile, as by a map's approval
+        super().showEvent(event)
+
+    @property
+    def _is_practice(self) -> bool:
+        return self.kind.currentText().startswith("Practice")
+
+    def _seconds(self) -> list[int | None]:
+        """Raises ValueError, with what to do."""
+        return [round(field.value()) if field.text().strip() else None for field in (self.first, self.last)]
+
     def _test(self) -> str:
         return TESTS[self.kind.currentText()] or self.file.text()
 
     def _unchosen(self) -> str:
         if not self._test():
             return "Choose the file: a plan, a schedule, steady-state points or a Python procedure"
+        if self._is_practice:
+            try:
+                self._seconds()
+            except ValueError as error:
+                return str(error).removesuffix(".")
         if not self.context.choices.runs:
             return "Choose a folder for the runs"
         return "" if self.context.choices.engine or Path(self._test()).suffix == ".toml" else "Choose an engine file"
 
     def _request(self) -> Json:
         choices, test = self.context.choices, self._test()
-        return {"test": test, "engine": choices.engine, "operator": choices.operator, "out": choices.new_folder(test)}
+        request: Json = {"test": test, "engine": choices.engine, "operator": choices.operator}
+        if self._is_practice:
+            return request | {"practice": self._seconds(), "out": choices.new_folder(f"practice-{test}")}
+        return request | {"out": choices.new_folder(test)}
 
     def _choose(self) -> None:
         self.form.setRowVisible(self.file, not TESTS[self.kind.currentText()])
+        self.form.setRowVisible(self._stretch, self._is_practice)
         self.form.engine.edit.setPlaceholderText("A plan may name its own" if self._test().endswith(".toml") else "")
         self.context.memory.set("test", self.kind.currentText())
         self.context.memory.set("plan", self.file.text())

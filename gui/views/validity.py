@@ -20,7 +20,9 @@ _NOTE = (
 class Validity(View):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.bars = Bars(self.theme, (16, 11, 38), "The margins appear some seconds into a cycle")
+        self.bars = Bars(
+            self.theme, (16, 11, 38), "The margins appear some seconds into a cycle. Practice has them at its end"
+        )
         self.panel = Panel("Validity", self.bars, Label(_NOTE, "muted", wraps=True))
         self.setLayout(column(self.panel))
 

@@ -31,7 +31,7 @@ def test_a_trip_is_acknowledged_and_then_reset(new_window, cell):
     assert alarms.alarms.texts()[0][1::2] == ["✕ First cause", "Stop at once"]
     click(alarms.acknowledge)
     until(lambda: "acknowledged" in header.alarm.label.text() and alarms.reset.isEnabled())
-    assert header.state.text() == "✕ Tripped · engine stopped"
+    assert (header.state.text(), window.progress.label.text()) == ("✕ Tripped · engine stopped", "Tripped")
     go_to(window, "Test")
     until(lambda: "✕ Trips, permissives and sensors" in flat(window.test.findings))
     assert window.test.start.reason == "The cell has tripped. Reset it under Alarms"

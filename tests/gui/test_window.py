@@ -69,6 +69,22 @@ def test_only_the_bench_says_that_a_criterion_is_lost(new_window, lost, words):
     assert window.test.validity.bars.bars[0].remark == f"≤ 230 N·m ‡  {words}"
 
 
+def test_a_run_s_findings_are_read_whole_and_the_next_run_clears_only_them(new_window):
+    go_to(window := new_window(), "Test")
+    results, void = window.test.sequence.results, "The engine stalled. " * 12 + "Next: cool down"
+
+    def log(time_s, kind, text):
+        window.session.logged.emit({"time_s": time_s, "kind": kind, "text": text, "details": {}})
+        window.session.changed.emit()
+
+    log(1, "notice", void)
+    log(2, "end", "The run ended")
+    until(lambda: results.height() > 1.5 * results.fontMetrics().height())
+    log(3, "note", "PRACTICE")
+    log(3, "step", "Key on")
+    assert results.text() == "PRACTICE"
+
+
 def test_the_stop_key_without_a_bench_says_so(new_window):
     window = new_window()
     QTest.keyClick(window.windowHandle(), Qt.Key.Key_F12)

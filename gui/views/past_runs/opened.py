@@ -7,6 +7,8 @@ from typing import Any
 from bench.records.listing import ListedRun
 from bench.reports.document import Banner, Block
 from cycles.arrays import Flags, Floats
+from cycles.engine import MappedEngine
+from cycles.engine_map import CharacteristicSpeeds
 
 Blocks = tuple[Block, ...]
 
@@ -56,6 +58,15 @@ class FilterPlace:
 
 
 @dataclass(frozen=True, eq=False)
+class ShownMap:
+    engine: MappedEngine
+    speeds: CharacteristicSpeeds | None
+    blocks: Blocks
+    previous: MappedEngine | None = None  # the engine file's
+    is_approved: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class OpenedRun:
     listed: ListedRun
     verdicts: tuple[Banner, ...]
@@ -68,6 +79,7 @@ class OpenedRun:
     units: dict[str, str]  # of every channel
     stretches: tuple[Stretch, ...]  # the most telling first
     filters: tuple[FilterPlace, ...]
+    measured_map: ShownMap | None
 
     @property
     def path(self) -> Path:

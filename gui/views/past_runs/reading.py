@@ -20,7 +20,7 @@ from bench.records.run_folder import RunFolder
 from bench.reports.document import Banner, Block, Facts, Heading, Paragraph
 from cycles.arrays import Floats
 from cycles.comparison import UNITS
-from gui.views.past_runs.opened import Blocks, Cycle, FilterPlace, OpenedRun, Scatter, Stretch
+from gui.views.past_runs.opened import Blocks, Cycle, FilterPlace, OpenedRun, Scatter, ShownMap, Stretch
 
 _LISTING = Listing()
 _RUNNING = Banner("RUNNING", "plain", ("The run is still being recorded. This is the record so far.",))
@@ -59,7 +59,7 @@ def open_run(path: Path) -> OpenedRun:
             Banner("DAMAGED", "fail", (f"{listed.remark}.", "It is not judged. Its traces can still be seen.")),
         )
         # Their tables would say “valid” and “pass”.
-        run, emissions = replace(run, cycles=(), responses=(), practice=None, tuning=None), None
+        run, emissions = replace(run, cycles=(), responses=(), practice=None, tuning=None, map=None), None
     return OpenedRun(
         listed,
         verdicts,
@@ -72,6 +72,7 @@ def open_run(path: Path) -> OpenedRun:
         units,
         stretches,
         _filters(run, folder),
+        _measured_map(run),
     )
 
 
@@ -138,6 +139,14 @@ def _summary(run: RunResult, folder: RunFolder) -> Iterator[Block]:
             *(() if run.seal.differences else seal_facts(run.seal)),
         )
     )
+
+
+def _measured_map(run: RunResult) -> ShownMap | None:
+    from bench.reports.engine_map import map_evidence, map_figures
+
+    if not (run.map and run.map.measured):
+        return None
+    return ShownMap(run.map.engine, run.map.speeds, (*map_figures(run.map, run.regulation), *map_evidence(run.map)))
 
 
 def shown_cycle(cycle: CycleResult) -> Cycle:

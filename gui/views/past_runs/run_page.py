@@ -8,6 +8,7 @@ from gui.context import Context
 from gui.table import toned
 from gui.views.past_runs import phrases
 from gui.views.past_runs.export_page import ExportPage
+from gui.views.past_runs.map_page import MapPage
 from gui.views.past_runs.opened import OpenedRun
 from gui.views.past_runs.points_page import PointsPage
 from gui.views.past_runs.regression import Regressions
@@ -37,6 +38,7 @@ class RunPage(QWidget):
         self.summary, self.criteria, self.emissions = Sheet(theme), Sheet(theme), Sheet(theme)
         self.regressions, self.traces = Regressions(theme), TracesPage(context, reader)
         self.points, self.weights, self.export = PointsPage(context), WeightsPage(context, writer), ExportPage(writer)
+        self.map = MapPage(context, reader, writer)
         self.cycle = QComboBox(sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.cycle.setAccessibleName("Cycle")
         self.cycle.currentIndexChanged.connect(self._show_cycle)
@@ -44,6 +46,7 @@ class RunPage(QWidget):
         self.tabs = QTabWidget()
         self._pages: dict[str, QWidget] = {
             "Result": Panel("", self.summary),
+            "Map": self.map,
             "Criteria": Panel("", self.criteria),
             "Regression": Panel("", self.regressions),
             "Emissions": Panel("", self.emissions),
@@ -84,9 +87,10 @@ class RunPage(QWidget):
         self.cycle.addItems([cycle.title for cycle in run.cycles])
         self.cycle.setCurrentIndex(min(max(place, 0), len(run.cycles) - 1))
         self.traces.show_runs(run, other)
-        for page in (self.points, self.weights, self.export):
+        for page in (self.map, self.points, self.weights, self.export):
             page.show_run(run)
         contents = {
+            "Map": run.measured_map,
             "Criteria": run.cycles,
             "Regression": run.cycles,
             "Emissions": run.emissions,
@@ -106,6 +110,7 @@ class RunPage(QWidget):
         """With why the run cannot be added to, and why nothing can be written just now."""
         for button in (self.html, self.pdf, self.weights.save):
             button.disable_because(closed or busy)
+        self.map.hold_back(closed or busy)
         for button in (self.export.export, self.export.replace):
             button.disable_because(busy)
         self._reasons.setVisible(bool(closed))  # the line for work under way says the other

@@ -1,0 +1,26 @@
+"""In the worker: a measured map beside an engine file's, and its approval."""
+
+from pathlib import Path
+
+from bench.evaluation.map_review import review_map
+from bench.records.run_folder import RunFolder, refuse_within_run
+from gui.views.past_runs.opened import ShownMap
+
+
+def review(run: Path, engine_file: Path) -> ShownMap:
+    """It writes nothing."""
+    from bench.reports.map_review import review_document  # slow to import, so the window itself never does
+
+    refuse_within_run(engine_file)
+    found = review_map(RunFolder(run), engine_file)
+    approval = found.standing_approval
+    previous = found.previous.mapped if found.previous and not approval else None
+    blocks = tuple(review_document(found, approval).blocks)
+    return ShownMap(found.engine.mapped, found.speeds, blocks, previous, is_approved=approval is not None)
+
+
+def approve(run: Path, engine_file: Path, by: str) -> ShownMap:
+    from bench.cli import approving
+
+    approving.approve(run, engine_file, by)
+    return review(run, engine_file)
