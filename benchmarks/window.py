@@ -1,5 +1,6 @@
 """The window's frame rate and memory, and the ticks that a bench misses beside it.
 
+    python -m benchmarks.window                    both parts, briefly: 2 hours and 60 s
     python -m benchmarks.window shift [HOURS]      a plan of WHTCs, as fast as the simulated cell goes; default 8
     python -m benchmarks.window beside [SECONDS]   a WHTC in real time at 50 Hz; default 1800
 
@@ -28,6 +29,7 @@ from PySide6.QtWidgets import QApplication
 from bench.evaluation.runs import evaluate_run
 from bench.hosting.registry import running_benches
 from bench.records.run_folder import RunFolder
+from gui.views.animated import FRAME_MS
 from gui.views.own_plot import OwnPlot
 from gui.window import Window
 
@@ -66,7 +68,8 @@ class Hand(QObject):
     def rate_text(self, seconds: float) -> str:
         times_s = [each for each in self.frames_s if each > self.frames_s[-1] - seconds]
         longest_ms = 1000 * max(later - earlier for earlier, later in itertools.pairwise(times_s))
-        return f"{len(times_s) / seconds:.1f} frames a second over {seconds:g} s; the longest took {longest_ms:.0f} ms"
+        rate = f"{len(times_s) / seconds:.1f} frames a second over {seconds:g} s, of {1000 / FRAME_MS:.1f} asked for"
+        return f"{rate}; the longest took {longest_ms:.0f} ms"
 
 
 def _until(condition: Callable[[], object]) -> None:
@@ -115,6 +118,7 @@ def _watching(folder: Path, test: str, engine: Path | None) -> Iterator[tuple[Wi
         yield window, Hand(window.live.own)
     finally:
         session.attach(None)
+        window.close()  # or it would go on drawing beside the next part
 
 
 def shift(folder: Path, hours: float = 8) -> None:
@@ -177,16 +181,19 @@ def _pass(seconds: float) -> None:
     _until(lambda: time.monotonic() > end_s)
 
 
-def main(arguments: list[str]) -> None:
+def main() -> None:
+    arguments = sys.argv[1:]
     parts: dict[str, Callable[..., None]] = {"shift": shift, "beside": beside}
-    if not arguments or arguments[0] not in parts:
+    if arguments and arguments[0] not in parts:
         sys.exit(__doc__)
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ.update(QT_QPA_PLATFORM="offscreen", DYNOCELL_STATE=scratch)
-        application = QApplication([])
-        parts[arguments[0]](Path(scratch), *map(float, arguments[1:]))
-        application.shutdown()
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    application = QApplication([])
+    for name, *figures in [arguments] if arguments else [["shift", "2"], ["beside", "60"]]:
+        with tempfile.TemporaryDirectory() as scratch:
+            os.environ["DYNOCELL_STATE"] = scratch
+            parts[name](Path(scratch), *map(float, figures))
+    application.shutdown()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

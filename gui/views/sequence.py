@@ -13,6 +13,8 @@ from gui.session import Session
 from gui.theme import Theme
 from gui.widgets import Label, OneLine, Panel, column, row
 
+_BETWEEN_RUNS = {"reporting": "Writing the report", "tripped": "Tripped"}
+
 
 def position(session: Session) -> tuple[str, str, float | None]:
     """The step; how far it is; and that as a share, where its end is known."""
@@ -20,7 +22,7 @@ def position(session: Session) -> tuple[str, str, float | None]:
     if session.silence:
         return "", "", None
     if not job:
-        return {"reporting": "Writing the report", "tripped": "Tripped"}.get(seen["state"], seen["step"]), "", None
+        return _BETWEEN_RUNS.get(seen["state"]) or seen["step"], "", None
     if cycle := job["cycle"]:
         return (
             seen["step"],
