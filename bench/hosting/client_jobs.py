@@ -78,7 +78,8 @@ def _order(request: dict[str, Any], cell: CellSettings, console: Console | None)
     if console:
         return manual_order(console, load_engine(Path(request["engine"])), regulation, folder, operator)
     plan = load_plan(request["test"])
-    engine = load_engine(Path(request["engine"]) if request.get("engine") else plan.engine_file())
+    chosen = request.get("engine") or (None if plan.settings.engine else request.get("usual_engine"))
+    engine = load_engine(Path(chosen) if chosen else plan.engine_file())
     if seconds := request.get("practice"):
         return practice_order(Wish(Cycle(request["test"]), *seconds), cell, engine, regulation, folder, operator)
     return make_order(plan, engine, regulation, folder, operator)

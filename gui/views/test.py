@@ -138,7 +138,8 @@ class TestView(View):
 
     def _request(self) -> Json:
         choices, test = self.context.choices, self._test()
-        request: Json = {"test": test, "engine": choices.engine, "operator": choices.operator}
+        # The field remembers the last test's engine, which must not replace the one that a plan names.
+        request: Json = {"test": test, "usual_engine": choices.engine, "operator": choices.operator}
         if self._is_practice:
             return request | {"practice": self._seconds(), "out": choices.new_folder(f"practice-{test}")}
         return request | {"out": choices.new_folder(test)}

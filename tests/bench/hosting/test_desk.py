@@ -161,6 +161,17 @@ def test_a_preflight_creates_nothing_and_moves_nothing(cell):
     assert (cell.watch()["state"], cell.watch()["control"]) == ("ready", None)
 
 
+def test_a_plans_own_engine_yields_to_a_given_one_and_not_to_the_windows_usual_one(cell):
+    def missing(plan_text, **request):
+        (cell.path / "plan.toml").write_text(f'{plan_text}\n[[tests]]\ntest = "whtc"\n')
+        topics = cell.ask("preflight", test=str(cell.path / "plan.toml"), out=str(cell.path / "a"), **request)
+        return " ".join(topics["Engine and test files"])
+
+    assert "planned.toml" in missing('engine = "planned.toml"', usual_engine="usual.toml")
+    assert "given.toml" in missing('engine = "planned.toml"', engine="given.toml")
+    assert "usual.toml" in missing("", usual_engine="usual.toml")
+
+
 def test_shutting_down_needs_control_and_stops_in_order(cell):
     tour(cell)
     until_second(cell, 10)
