@@ -8,13 +8,9 @@ import typer
 
 from bench.cli.judging import RunArgument
 from bench.cli.outcomes import Answer
-from bench.errors import Refusal
 
 if TYPE_CHECKING:
-    from bench.config.engine import MeasuredMap
     from bench.evaluation.map_review import MapReview
-
-_LONGEST_NAME = 80
 
 
 def approve(
@@ -23,19 +19,19 @@ def approve(
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who approves. Without it, it is only shown.")] = None,
 ) -> Answer:
     """Show a measured map over the previous one, and approve it."""
+    from bench.commissioning.approving import approve_map, signature
     from bench.config.map_approval import approve_command
     from bench.evaluation.map_review import review_map
     from bench.records.run_folder import RunFolder, refuse_within_run
     from bench.reports.map_review import review_document
     from bench.reports.writing import write_document
 
-    if by is not None and not (0 < len(by := " ".join(by.split())) <= _LONGEST_NAME and by.isprintable()):
-        raise Refusal(f"--by: give the name of who approves the map, in 1 to {_LONGEST_NAME} printable characters")
+    by = None if by is None else signature(by, "--by")
     refuse_within_run(engine)
     review = review_map(RunFolder(run), engine)
     approval = review.standing_approval
     if by and not approval:
-        approval, page = _install(review, by)
+        approval, page = approve_map(review, by)
         ending = f"Approved by {by}. {engine} now has this map, in {page.parent}"
     else:
         page = write_document(review_document(review, approval), {}, run / "approval")
@@ -56,35 +52,6 @@ def with_next_step(answer: Answer, run: Path, engine_file: Path | None) -> Answe
         return answer
     command = approve_command(run, engine_file)
     return replace(answer, shown=[*answer.shown, f"Next, look at the map, and approve it with --by NAME: {command}"])
-
-
-def _install(review: "MapReview", by: str) -> "tuple[MeasuredMap, Path]":
-    """The curves and their page go into a new folder. The engine file changes last, and in one step."""
-    import itertools
-    import os
-    import shutil
-
-    from bench.config.engine import CURVE_FILES, load_engine, write_curves
-    from bench.config.toml_edit import Keys, rewrite
-    from bench.records.files import now_text
-    from bench.reports.map_review import review_document
-    from bench.reports.writing import write_document
-
-    path, origin = review.engine_file, review.origin
-    approval = origin.model_copy(update={"approved_by": by, "approved": now_text()})
-    stem = f"maps/{origin.measured[:10]}-{origin.run[:8]}"
-    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    name = next(name for name in names if not os.path.lexists(path.parent / name))
-    changes: dict[Keys, Any] = {(key,): f"{name}/{file}" for key, file in CURVE_FILES.items()}
-    changes |= {("measured_map", key): value for key, value in approval.model_dump().items()}
-    try:
-        write_curves(path.parent / name, review.engine)
-        page = write_document(review_document(review, approval), {}, path.parent / name)
-        rewrite(path, changes, load_engine)
-    except Refusal:
-        shutil.rmtree(path.parent / name, ignore_errors=True)  # or its page would tell of an approval
-        raise
-    return approval, page
 
 
 def _summary(review: "MapReview") -> list[Any]:

@@ -11,9 +11,9 @@ from bench.cli.tables import run_summary
 from bench.evaluation.as_json import run_json
 from bench.evaluation.results import RunResult
 from bench.evaluation.runs import evaluate_unchanged
-from bench.hosting.closing import publish
 from bench.records.run_folder import RunFolder
 from bench.reports import practice, tuning
+from bench.reports.publishing import publish
 from bench.reports.sealing import seal_warning
 from bench.reports.steady_state import POINTS_TABLE, results_table
 

@@ -11,8 +11,8 @@ from bench.commissioning.record_devices import channel_list, device_blocks
 from bench.commissioning.standing import Standing, State, state_of
 from bench.commissioning.steps import CALIBRATION, SIGN
 from bench.config.cell import Cell as TestCell
-from bench.control.channels import shown
 from bench.hosting.findings import Survey
+from bench.records.channel_units import shown
 from bench.records.files import now_text, sha256_of
 from bench.reports import identity
 from bench.reports.document import (

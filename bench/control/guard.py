@@ -7,13 +7,13 @@ from functools import partial
 from bench.config.against_speed import AgainstSpeed, as_curve
 from bench.config.limits import Frozen, Limit
 from bench.control.alarms import Alarm, Watch
-from bench.control.channels import shown, unit_of
 from bench.control.plausibility import Plausibility
 from bench.control.rig import Rig
 from bench.control.setpoint import Mode
 from bench.control.states import ALWAYS, KEYED, EngineState, Reaction
 from bench.control.trace import Trace
 from bench.control.wiring import EMERGENCY_STOP, ESSENTIAL_CHANNELS
+from bench.records.channel_units import shown, unit_of
 from instruments.formulas import FormulaLink
 from instruments.link import Link, Listener
 from instruments.modbus_io import WatchdogState

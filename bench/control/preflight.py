@@ -9,11 +9,12 @@ from bench.config.against_speed import as_curve
 from bench.config.cell import Cell
 from bench.config.limits import REQUIRED, Limit, Tightening, unguarded
 from bench.control.bench import Bench
-from bench.control.channels import Channels, shown
+from bench.control.channels import Channels
 from bench.control.order import Needs, Order
 from bench.control.plausibility import DRIVE_LIMIT_SHARE
 from bench.control.states import EngineState, Reaction
 from bench.control.wiring import BENCH_CHANNELS, CONTROL_INPUTS, EMERGENCY_STOP
+from bench.records.channel_units import shown
 from instruments.driver import LinkError
 from instruments.link import Link
 from instruments.modbus_io import WatchdogState

@@ -1,11 +1,11 @@
 """The ways to stop. In each, demand comes off before load, and every step is confirmed by reading back."""
 
-from bench.control.channels import shown
 from bench.control.rig import Rig, Steps
 from bench.control.setpoint import HoldDemand, Mode
 from bench.control.states import EngineState
 from bench.control.trace import Trace
 from bench.control.wiring import ENGINE_OUTPUTS
+from bench.records.channel_units import shown
 from cycles.omissions import MINIMUM_DEMAND_PCT
 
 REST_RPM = 10.0

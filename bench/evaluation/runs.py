@@ -16,8 +16,7 @@ from bench.evaluation.emissions.from_run import SampledRun
 from bench.evaluation.emissions.measurement import Source
 from bench.evaluation.evidence import duration_before
 from bench.evaluation.maps import judge_map
-from bench.evaluation.phases import CYCLES as CYCLES
-from bench.evaluation.phases import basis_of, judge_cycle, measure_schedule, recording_of
+from bench.evaluation.phases import CYCLES, basis_of, judge_cycle, measure_schedule, recording_of
 from bench.evaluation.results import PostMortem, RunResult
 from bench.records.amendments import Amendment
 from bench.records.database import Phase, Reader

@@ -1,39 +1,20 @@
 """What follows a job: its result, its report, and the words of its last notice."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from bench.audit.sealing import has_end, opened
+from bench.audit.sealing import has_end
 from bench.control.job import Job
 from bench.errors import Refusal
 from bench.evaluation import wording
-from bench.evaluation.as_json import run_json
 from bench.evaluation.diagnosis import likeliest_cause
 from bench.evaluation.results import RunResult
-from bench.evaluation.runs import basis_hashes, compute_run, evaluate_run
+from bench.evaluation.runs import evaluate_run
 from bench.records.outcome import Outcome
 from bench.records.run_folder import RunFolder
+from bench.reports.publishing import write_report
 
 _noticed: dict[Path, RunResult] = {}  # the last one, until its report is written
-
-
-def publish(run: RunResult, folder: RunFolder) -> tuple[RunResult, Path]:
-    """Store the result under the seal, and write the report. A run that is still being recorded gets only a report."""
-    from bench.reports.writing import write_run_report
-
-    with opened(folder) as ledger:
-        found, revision = ledger.found, 0
-        if found.seal:
-            if (basis_hashes(found), found.state) != (run.hashes, run.seal.state):  # since it was judged
-                run = compute_run(folder, found, folder.read_amendments())
-            revision = ledger.add_result(run_json(run))
-            run = replace(run, seal=ledger.found)
-        return run, write_run_report(run, folder.path, revision)
-
-
-def write_report(run: RunResult, folder: RunFolder) -> Path:
-    return publish(run, folder)[1]
 
 
 def last_notice(run: RunResult, folder: RunFolder) -> tuple[str, str]:

@@ -11,7 +11,8 @@ from typing import Any
 from bench.control.executors import settle
 from bench.control.job import Following, Job
 from bench.evaluation.criteria_json import criteria_json
-from bench.evaluation.runs import CYCLES, lost_criteria
+from bench.evaluation.phases import CYCLES
+from bench.evaluation.runs import lost_criteria
 from bench.hosting.host import Host
 from cycles.comparison import Basis
 from cycles.provisional import beyond_recovery, criteria_so_far

@@ -4,8 +4,9 @@ import statistics
 from collections import deque
 from collections.abc import Mapping
 
-from bench.control.channels import Channels, unit_of
+from bench.control.channels import Channels
 from bench.procedures.averaging import Averages
+from bench.records.channel_units import unit_of
 
 
 class Settling:

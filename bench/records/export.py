@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.control.channels import unit_of
 from bench.errors import Refusal
+from bench.records.channel_units import unit_of
 from bench.records.database import Channel
 from bench.records.files import replacing
 from bench.records.run_folder import refuse_as_output_file

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bench.control.channels import unit_of
 from bench.evaluation.results import MapResult, RunResult
+from bench.records.channel_units import unit_of
 from bench.records.curves import curves_sha256
 from bench.reports import plots
 from bench.reports.criteria import criteria_table, criterion_row, legend

@@ -1,11 +1,11 @@
 """A warm engine, by a way that needs no tuning and teaches the controller nothing."""
 
-from bench.control.channels import shown
 from bench.control.job import Job
 from bench.control.rig import Rig, Steps, Void
 from bench.control.setpoint import HoldDemand
 from bench.control.trace import Trace
 from bench.procedures.engine_running import idle
+from bench.records.channel_units import shown
 from cycles.engine_map import power_kw
 
 CHANNELS = ("coolant_k",)

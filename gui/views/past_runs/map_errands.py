@@ -20,7 +20,10 @@ def review(run: Path, engine_file: Path) -> ShownMap:
 
 
 def approve(run: Path, engine_file: Path, by: str) -> ShownMap:
-    from bench.cli import approving
+    from bench.commissioning.approving import approve_map, signature
 
-    approving.approve(run, engine_file, by)
+    by = signature(by, "Approved by")
+    refuse_within_run(engine_file)
+    if not (found := review_map(RunFolder(run), engine_file)).standing_approval:
+        approve_map(found, by)
     return review(run, engine_file)

@@ -13,8 +13,9 @@ from bench.evaluation.results import TITLES
 from bench.evaluation.runs import evaluate_unchanged
 from bench.evaluation.weights import add_filters
 from bench.exports.phases import Exported, check_export, export_phase
-from bench.hosting.closing import report_of, write_report
+from bench.hosting.closing import report_of
 from bench.records.run_folder import RunFolder
+from bench.reports.publishing import write_report
 from gui.views.past_runs.opened import FilterPlace, Stretch
 from gui.views.past_runs.reading import is_stored
 

@@ -13,9 +13,10 @@ import pytest
 from bench.audit import sealing
 from bench.errors import Refusal
 from bench.evaluation.runs import evaluate_run
-from bench.hosting.closing import notice_of, report_of, write_report
+from bench.hosting.closing import notice_of, report_of
 from bench.records import database, recording_mark
 from bench.records.run_folder import RunFolder
+from bench.reports.publishing import write_report
 from tests.bench.audit.forging import BRIEF, WEIGHTS, contents, digest_of, read, sha256, sql, written
 from tests.bench.commands import answer, call
 from tests.bench.rehearsing import at_second, edited, rehearse

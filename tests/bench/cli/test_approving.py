@@ -182,7 +182,7 @@ def test_it_tells_when_a_reference_cycle_is_too_much_for_the_cell(mapped, file):
 
 
 def test_an_engine_file_that_cannot_be_written_leaves_no_page_of_approval(mapped, file):
-    with mock.patch("bench.config.toml_edit.rewrite", side_effect=Refusal("it cannot be written")):
+    with mock.patch("bench.commissioning.approving.rewrite", side_effect=Refusal("it cannot be written")):
         approve(mapped, file, "--by", "A", exit_code=2)
     assert [*(file.parent / "maps").iterdir()] == []
 

@@ -1,0 +1,42 @@
+"""Giving an engine file the map that a run measured."""
+
+import itertools
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from bench.config.engine import CURVE_FILES, MeasuredMap, load_engine, write_curves
+from bench.config.toml_edit import Keys, rewrite
+from bench.errors import Refusal
+from bench.evaluation.map_review import MapReview
+from bench.records.files import now_text
+from bench.reports.map_review import review_document
+from bench.reports.writing import write_document
+
+_LONGEST_NAME = 80
+
+
+def signature(name: str, place: str) -> str:
+    if not (0 < len(name := " ".join(name.split())) <= _LONGEST_NAME and name.isprintable()):
+        raise Refusal(f"{place}: give the name of who approves the map, in 1 to {_LONGEST_NAME} printable characters")
+    return name
+
+
+def approve_map(review: MapReview, by: str) -> tuple[MeasuredMap, Path]:
+    """The curves and their page go into a new folder. The engine file changes last, and in one step."""
+    path, origin = review.engine_file, review.origin
+    approval = origin.model_copy(update={"approved_by": by, "approved": now_text()})
+    stem = f"maps/{origin.measured[:10]}-{origin.run[:8]}"
+    names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    name = next(name for name in names if not os.path.lexists(path.parent / name))
+    changes: dict[Keys, Any] = {(key,): f"{name}/{file}" for key, file in CURVE_FILES.items()}
+    changes |= {("measured_map", key): value for key, value in approval.model_dump().items()}
+    try:
+        write_curves(path.parent / name, review.engine)
+        page = write_document(review_document(review, approval), {}, path.parent / name)
+        rewrite(path, changes, load_engine)
+    except Refusal:
+        shutil.rmtree(path.parent / name, ignore_errors=True)  # or its page would tell of an approval
+        raise
+    return approval, page
