@@ -22,6 +22,7 @@ RAD_S_PER_RPM = math.pi / 30
 _HISTORY_S = 5.0
 _LEARN_EVERY_S = 0.3  # closer samples tell nothing new, and each costs more than the rest of a tick
 _BOOST_HORIZON_S = 0.4  # extra demand aims to make up missing boost in this time
+_NEW_SLOPE_S = 0.1  # at a corner of its reference, the shaft takes about this long to change its acceleration
 _LARGEST_CORRECTION = 0.35  # of peak torque
 _LARGEST_LEAD = 0.1  # likewise
 
@@ -102,7 +103,7 @@ class Throttle:
 
     def _extra_nm(self, setpoint: HoldTorque, time_s: float) -> float:
         """To ask for beyond the reference. The flange sees what is left once the engine has accelerated itself."""
-        accelerating_nm = self._nm_per_rpm_s * setpoint.speed_rpm.slope(time_s, 0.25)
+        accelerating_nm = self._nm_per_rpm_s * setpoint.speed_rpm.slope(time_s - _NEW_SLOPE_S, 0.25)
         return setpoint.added_nm.at(time_s) + accelerating_nm - self._correction_nm
 
 
