@@ -99,16 +99,13 @@ class Guard:
         return [*dict.fromkeys(filter(None, stale)), *self.standing_faults(self.limits)]
 
     def standing_faults(self, limits: Iterable[tuple[str, Limit]]) -> list[str]:
-        """What the readings show. Of the limits, only a temperature's maximum means the same for a stopped engine."""
+        """What the readings show. For a stopped engine, a limit holds if it says so, or is a temperature's maximum."""
         permissives, channels = self._rig.cell.permissives, self._channels
         found = [self._withdrawn(name) for name, reaction in permissives.items() if reaction is not Reaction.WARN]
         found += [
-            self._beyond(name, limit.channel, [("above", 1, _trace(limit.max))])
+            self._beyond(name, limit.channel, _bounds_at_rest(limit))
             for name, limit in limits
-            if unit_of(limit.channel) == "K"
-            and limit.channel in channels
-            and limit.max
-            and limit.reaction is not Reaction.WARN
+            if limit.channel in channels and limit.reaction is not Reaction.WARN
         ]
         if self._rig.controller.state is EngineState.STOPPED:
             found.append(self._plausibility.not_at_rest())
@@ -180,8 +177,7 @@ class Guard:
         return Watch(f"{self._channels.link_of[name].name} signal", unread, states, 0.0, reaction)
 
     def _limit_watch(self, name: str, limit: Limit) -> Watch:
-        sides = (("below", -1, limit.min), ("above", 1, limit.max))
-        bounds = [(side, sign, _trace(bound)) for side, sign, bound in sides if bound is not None]
+        bounds = _bounds(limit)
 
         def beyond() -> str:
             asleep = self._rig.now_s - self._rig.controller.started_s < limit.after_start_s
@@ -207,6 +203,17 @@ class Guard:
             return f"{name} has stood at {shown(name, last)} for {frozen.within_s:g} s. Check the sensor"
 
         return Watch(f"{name} frozen", unmoved, frozenset(frozen.states), frozen.within_s, frozen.reaction)
+
+
+def _bounds(limit: Limit) -> list[tuple[str, int, Trace]]:
+    sides = (("below", -1, limit.min), ("above", 1, limit.max))
+    return [(side, sign, _trace(bound)) for side, sign, bound in sides if bound is not None]
+
+
+def _bounds_at_rest(limit: Limit) -> list[tuple[str, int, Trace]]:
+    if EngineState.STOPPED in limit.states:
+        return _bounds(limit)
+    return [bound for bound in _bounds(limit) if bound[0] == "above" and unit_of(limit.channel) == "K"]
 
 
 def _has_watchdog(link: Link) -> bool:

@@ -163,3 +163,11 @@ def test_a_post_mortem_has_every_channel_from_30_s_before_to_10_s_after(tmp_path
     assert len(post_mortem.channels) == len(run.folder.reader().channels)
     assert pressure_kpa[post_mortem.time_s < -0.3].min() > 250 > 100 > pressure_kpa[post_mortem.time_s == 0][0]
     assert np.isfinite(pressure_kpa).all()
+
+
+@pytest.mark.parametrize("bound", ["min = 150", "max = 50"])
+def test_pre_flight_refuses_a_limit_that_a_stopped_engine_is_already_beyond(tmp_path, bound):
+    """As on a tank's level or a gas bottle's pressure. The barometer stands in, with about 100 kPa."""
+    supply = limit("stop_in_order", 'states = ["stopped", "running"]', "ambient_kpa", bound)
+    with pytest.raises(Refusal, match="Limit ours: ambient_kpa is"):
+        rehearse(tmp_path, RAMP, edits=[supply])
