@@ -35,7 +35,9 @@ def _run(cell: Path | None, *, simulated: bool) -> int:
     try:
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
-        raise Refusal(f"Qt cannot be loaded ({error}). On Linux, install libegl1 and libxcb-cursor0") from error
+        raise Refusal(
+            f"Qt cannot be loaded ({error}). Install the system libraries that docs/install.md lists"
+        ) from error
     from gui.mishaps import watch_for_mishaps
     from gui.window import Window
 
