@@ -5,7 +5,7 @@
     python -m benchmarks.window beside [SECONDS]   a WHTC in real time at 50 Hz; default 1800
 
 The window is 1920×1040 and off screen, so the processor draws it all. It shows 16 traces over 30 minutes, which
-are dragged without a pause: each frame draws every trace anew. Memory is read on Linux only.
+are dragged without a pause: each frame draws every trace anew. It needs Linux.
 """
 
 import contextlib
@@ -29,6 +29,8 @@ from PySide6.QtWidgets import QApplication
 from bench.evaluation.runs import evaluate_run
 from bench.hosting.registry import running_benches
 from bench.records.run_folder import RunFolder
+from benchmarks.processes import resident_mb
+from benchmarks.real_time import sleep_loop
 from gui.views.animated import FRAME_MS
 from gui.views.own_plot import OwnPlot
 from gui.window import Window
@@ -77,11 +79,6 @@ def _until(condition: Callable[[], object]) -> None:
     timer.timeout.connect(lambda: loop.quit() if condition() else None)
     timer.start()
     loop.exec()
-
-
-def _resident_mb(pid: int) -> float:
-    pages = Path(f"/proc/{pid}/statm")
-    return int(pages.read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6 if pages.exists() else math.nan
 
 
 @contextlib.contextmanager
@@ -135,7 +132,7 @@ def shift(folder: Path, hours: float = 8) -> None:
                 window.tabs.setCurrentIndex((window.tabs.currentIndex() + 1) % window.tabs.count())
                 window.live.plots.setCurrentIndex(int(session.seen["now_s"] / 900) % 2)
                 _pass(0.5)
-            window_mb, bench_mb = _resident_mb(os.getpid()), _resident_mb(session.seen["pid"])
+            window_mb, bench_mb = resident_mb(os.getpid()), resident_mb(session.seen["pid"])
             print(f"Hour {hour}: window {window_mb:.0f} MB, bench {bench_mb:.0f} MB", flush=True)
         session.ask({"do": "simulate", "speed": 1.0})
         window.show_view(window.live)
@@ -147,18 +144,21 @@ def shift(folder: Path, hours: float = 8) -> None:
 
 
 def beside(folder: Path, seconds: float = 1800) -> None:
-    bare_missed = (spawn := multiprocessing.get_context("spawn")).Value("i", 0)
+    spawn = multiprocessing.get_context("spawn")
+    done, bare_missed = spawn.Event(), spawn.Value("i", 0)
     with _dynocell("sim", "--write", str(folder)):
         _until((folder / "cell.toml").exists)
         serving = _dynocell("serve", "--cell", str(folder / "cell.toml"))
         with serving, _watching(folder, "whtc", folder / "engine.toml") as (window, hand):
             session = window.session
-            spawn.Process(target=_sleep_in_ticks, args=(bare_missed,), daemon=True).start()
+            (bare := spawn.Process(target=_sleep_in_ticks, args=(done, bare_missed), daemon=True)).start()
             _until(lambda: not session.job or (session.job["cycle"] or {}).get("second", 0) >= seconds - 1)
             print(hand.rate_text(20), f"\nOverall: {hand.rate_text(seconds)}", flush=True)
             _pass(10)
             session.stop()
             _until(lambda: session.seen["state"] in ("ready", "tripped"))
+    done.set()
+    bare.join()
     run = evaluate_run(RunFolder(folder / "run"))
     print(f"{run.reason}. {run.timing}. Verdicts: {', '.join(cycle.verdict for cycle in run.cycles)}")
     with contextlib.closing(RunFolder(folder / "run").reader()) as reader:
@@ -167,13 +167,8 @@ def beside(folder: Path, seconds: float = 1800) -> None:
     print(f"A bare sleep loop beside it missed {bare_missed.value}")
 
 
-def _sleep_in_ticks(missed: Any) -> None:
-    """What the machine itself allows."""
-    due_s = time.perf_counter()
-    while True:
-        time.sleep(max((due_s := due_s + _TICK_S) - time.perf_counter(), 0))
-        lost = int((time.perf_counter() - due_s) / _TICK_S)
-        missed.value, due_s = missed.value + lost, due_s + lost * _TICK_S
+def _sleep_in_ticks(done: Any, missed: Any) -> None:
+    missed.value = sleep_loop(done.is_set, _TICK_S).missed
 
 
 def _pass(seconds: float) -> None:
