@@ -100,14 +100,14 @@ class Guard:
 
     def standing_faults(self, limits: Iterable[tuple[str, Limit]]) -> list[str]:
         """What the readings show. For a stopped engine, a limit holds if it says so, or is a temperature's maximum."""
-        permissives, channels = self._rig.cell.permissives, self._channels
+        permissives, channels, state = self._rig.cell.permissives, self._channels, self._rig.controller.state
         found = [self._withdrawn(name) for name, reaction in permissives.items() if reaction is not Reaction.WARN]
         found += [
-            self._beyond(name, limit.channel, _bounds_at_rest(limit))
+            self._beyond(name, limit.channel, _bounds_at_rest(limit, state))
             for name, limit in limits
             if limit.channel in channels and limit.reaction is not Reaction.WARN
         ]
-        if self._rig.controller.state is EngineState.STOPPED:
+        if state is EngineState.STOPPED:
             found.append(self._plausibility.not_at_rest())
         return list(filter(None, found))
 
@@ -210,8 +210,8 @@ def _bounds(limit: Limit) -> list[tuple[str, int, Trace]]:
     return [(side, sign, _trace(bound)) for side, sign, bound in sides if bound is not None]
 
 
-def _bounds_at_rest(limit: Limit) -> list[tuple[str, int, Trace]]:
-    if EngineState.STOPPED in limit.states:
+def _bounds_at_rest(limit: Limit, state: EngineState) -> list[tuple[str, int, Trace]]:
+    if EngineState.STOPPED in limit.states and state in limit.states:  # a start asks again with the key on
         return _bounds(limit)
     return [bound for bound in _bounds(limit) if bound[0] == "above" and unit_of(limit.channel) == "K"]
 

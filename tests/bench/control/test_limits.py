@@ -171,3 +171,9 @@ def test_pre_flight_refuses_a_limit_that_a_stopped_engine_is_already_beyond(tmp_
     supply = limit("stop_in_order", 'states = ["stopped", "running"]', "ambient_kpa", bound)
     with pytest.raises(Refusal, match="Limit ours: ambient_kpa is"):
         rehearse(tmp_path, RAMP, edits=[supply])
+
+
+def test_a_limit_for_the_stopped_engine_alone_does_not_hold_once_the_key_is_on(tmp_path):
+    """As on the pressure of a fuel pump that the key starts. The drive stands in, which also starts then."""
+    off_at_rest = limit("stop_in_order", 'states = ["stopped"]\ndelay_s = 5', "dyno_running", "max = 0.5")
+    assert rehearse(tmp_path, RAMP, edits=[off_at_rest]).result.outcome == "completed"
