@@ -22,9 +22,7 @@ def main(names: list[str]) -> int:
     names = known if names == ["all"] else names or list(_WITH_TARGETS)
     if unknown := [name for name in names if name not in known]:
         sys.exit(f"{__doc__}\nThere is no benchmark {unknown[0]}. Choose from: {', '.join(known)}")
-    print(
-        f"Simulated data. {platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
+    print(f"Simulated data. {platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     broken = []
     for name in names:
         print(f"\n== {name}", flush=True)
