@@ -7,6 +7,7 @@ The baseline is a cold start on the engine's true map, with settings that expect
 import argparse
 import contextlib
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -28,7 +29,7 @@ from bench.records.run_folder import RunFolder
 from bench.simulation.cell import SimulatedCell
 from bench.simulation.rehearsal import Rehearsal
 from benchmarks.engines import ENGINES
-from cycles.criterion import Verdict
+from cycles.criterion import Criterion, Verdict
 from cycles.regulation import r49
 
 _LARGEST_SHARE = 0.25
@@ -57,10 +58,14 @@ def rehearse(engine: Engine, folder: Path, tick_hz: float, seed: int, *, baselin
     return run
 
 
+def _share(criterion: Criterion) -> tuple[float, str]:
+    return math.inf if criterion.share_used is None else criterion.share_used, criterion.name
+
+
 def largest_shares(folder: RunFolder) -> dict[str, tuple[float, str]]:
     """By cycle, with the criterion. Omissions are as permitted, and there is no time shift."""
     return {
-        cycle.phase: max((each.share_used or 0.0, each.name) for each in cycle.validation.without_shift.criteria)
+        cycle.phase: max(map(_share, cycle.validation.without_shift.criteria))
         for cycle in evaluate_run(folder).cycles
         if cycle.verdict in (Verdict.VALID, Verdict.NOT_VALID)
     }
