@@ -103,7 +103,7 @@ class RealTime(Clock):
 def _punctual() -> Iterator[None]:
     """Keep the garbage collector off what is already loaded, and let no other thread hold the interpreter long."""
     interval_s = sys.getswitchinterval()
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0002)
     gc.freeze()
     try:
         yield
