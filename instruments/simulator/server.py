@@ -94,13 +94,15 @@ class Port:
     def serve_next(self, now_s: float) -> bool:
         """Wait for the request that a client has just sent, and serve it. Tell whether a sound reply went out."""
         self.send_late_replies(now_s)
+        if len(self._received) == 1 and (outcomes := self.serve(*self._received, now_s=now_s)):
+            return all(outcomes)  # on loopback it has mostly arrived already
         while ready := select.select(self.sockets, [], [], 30)[0]:
             if outcomes := [sound for each in ready for sound in self.serve(each, now_s)]:
                 return all(outcomes)
         return False
 
     def serve(self, ready: socket.socket, now_s: float) -> list[bool]:
-        """Serve a socket that can be read. For each request, tell whether a sound reply went out."""
+        """Serve what a socket has brought. For each request, tell whether a sound reply went out."""
         if ready is self._listener:
             connection, _ = ready.accept()
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -110,7 +112,9 @@ class Port:
         if ready not in self._received:
             return []
         try:
-            data = ready.recv(_LONGEST_REQUEST)
+            data = ready.recv(4096)
+        except BlockingIOError:
+            return []
         except OSError:
             data = b""
         if not data or len(self._received[ready]) > _LONGEST_REQUEST:
