@@ -1,20 +1,38 @@
-"""The main job, once, as a process outside the checkout."""
+"""The main job, once, with the simulator's own mole balance noted beside it."""
 
-import json
+import shutil
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
-from tests.bench.commands import answer, call, columns, criteria, process
+from bench.evaluation.runs import evaluate_run
+from bench.evaluation.weights import add_weights
+from bench.records.run_folder import RunFolder
+from bench.simulation.rehearsal import Rehearsal
+from benchmarks.emissions import Truth
+from tests.bench.commands import answer, call, columns, criteria
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    with process("demo", "--out", "run", "--json", cwd=folder) as running:
-        printed, errors = running.communicate()
-    assert running.returncode == 0, errors
-    return json.loads(printed), folder / "run"
+def witnessed(tmp_path_factory):
+    folder, truths = tmp_path_factory.mktemp("demo") / "run", []
+
+    def rehearsal(simulated, faults):
+        truths.append(Truth(simulated))
+        return Rehearsal(simulated, faults, truths[0])
+
+    with (
+        mock.patch("bench.simulation.rehearsal.Rehearsal", rehearsal),
+        mock.patch("bench.cli.conducting.on_stop_signals"),  # Ctrl+C stays pytest's
+    ):
+        return answer("demo", "--out", folder), folder, truths[0]
+
+
+@pytest.fixture
+def demo(witnessed):
+    return witnessed[:2]
 
 
 def exported(folder, phase):
@@ -83,6 +101,18 @@ def test_it_ends_with_weighted_results_against_the_limits(demo):
         "awaiting_weights",
         "open",
     )
+
+
+def test_each_result_is_within_one_and_a_half_per_cent_of_the_truth(witnessed, tmp_path):
+    result, original, truth = witnessed
+    folder = RunFolder(shutil.copytree(original, tmp_path / "run"))
+    add_weights(folder, Path(result["simulated_weights"]), "test", "Weighed")
+    emissions = evaluate_run(folder).emissions
+    assert (emissions.compliance, len(emissions.cycles)) == ("pass", 3)
+    for cycle in emissions.cycles:
+        errors_pct = truth.errors_pct(cycle)
+        assert len(errors_pct) == 9
+        assert max(map(abs, errors_pct.values())) < 1.5, errors_pct
 
 
 def test_an_export_with_its_tail_gives_the_runs_own_emissions(demo):

@@ -1,5 +1,6 @@
 """The simulated gas and dual-fuel engines, and the evaluation against their own mole balance."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from pytest import approx
 from bench.errors import Refusal
 from bench.simulation.cell import SimulatedCell
 from benchmarks.emissions import ENGINES, engine_with
-from tests.bench.commands import answer
+from tests.bench.commands import answer, process
 from tests.bench.evaluation.emissions.beds import ANALYSERS, WET, hot, masses
 from tests.bench.rehearsing import rehearse
 
@@ -84,9 +85,13 @@ def test_a_measuring_point_counts_both_fuels(tmp_path, kind):
 
 
 def test_demo_rehearses_a_type_2_engine_to_its_approval_tables(tmp_path):
-    run = answer("demo", "--engine", EXAMPLES / "engine.toml", "--out", tmp_path / "run")
+    """As a process outside the checkout."""
+    with process("demo", "--engine", EXAMPLES / "engine.toml", "--out", "run", "--json", cwd=tmp_path) as running:
+        printed, errors = running.communicate()
+    assert running.returncode == 0, errors
+    run = json.loads(printed)
     assert [cycle["verdict"] for cycle in run["cycles"]] == ["valid"] * 3
-    weighed = answer("weights", run["folder"], run["simulated_weights"], "--why", "Weighed")
+    weighed = answer("weights", tmp_path / run["folder"], tmp_path / run["simulated_weights"], "--why", "Weighed")
     ger = weighed["dual_fuel"]["ger"]
     assert (ger, weighed["dual_fuel"]["type"]) == (approx(0.6, abs=0.03), "2B")
     assert weighed["emissions"]["thc"]["whtc"]["limit"] == approx(160 + 500 * ger)
