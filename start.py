@@ -28,9 +28,10 @@ def set_up(extras: str) -> None:
     stamp = VENV / "installed.txt"
     if stamp.exists() and stamp.read_text() in (digest + extras, digest + "[dev]"):
         return
-    print(f"Installing into {VENV}. This takes a minute or two, once.", file=sys.stderr)
+    print(f"Installing into {VENV}. This takes a minute, once.", file=sys.stderr)
     venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "-c", "constraints.txt", "-e", "." + extras]
+    # Few of the libraries' modules are ever imported, and compiling them all takes half the time.
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--no-compile", "-c", "constraints.txt", "-e", "." + extras]
     if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; see above. Check the connection to your package index and retry.")
     stamp.write_text(digest + extras)
