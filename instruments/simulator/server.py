@@ -94,7 +94,7 @@ class Port:
     def serve_next(self, now_s: float) -> bool:
         """Wait for the request that a client has just sent, and serve it. Tell whether a sound reply went out."""
         self.send_late_replies(now_s)
-        if len(self._received) == 1 and (outcomes := self.serve(*self._received, now_s=now_s)):
+        if len(self._received) == 1 and (outcomes := self.serve(next(iter(self._received)), now_s)):
             return all(outcomes)  # on loopback it has mostly arrived already
         while ready := select.select(self.sockets, [], [], 30)[0]:
             if outcomes := [sound for each in ready for sound in self.serve(each, now_s)]:
