@@ -59,6 +59,7 @@ def test(arguments: list[str]) -> int:
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is what an older Python meets first
         sys.exit("dynocell needs Python 3.11 or later.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process would compile the libraries again
     if arguments[:1] == ["test"]:
         set_up("[dev]")
         return test(arguments[1:])
