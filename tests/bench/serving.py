@@ -5,6 +5,7 @@ import concurrent.futures
 import contextlib
 import itertools
 import json
+import threading
 import time
 from unittest import mock
 
@@ -42,13 +43,26 @@ class Served:
         self._folders = (path / f"run {number}" for number in itertools.count(1))
 
     def ask(self, do, visitor=None, **request):
-        """Through JSON both ways, as the server does it. Time passes only for a request that needs the tick."""
+        """Through JSON both ways, as the server does it. Time passes only for a request that needs the tick.
+
+        A job that it starts has had no tick yet, however slow the answer's thread is.
+        """
         arguments = (visitor or self.window, json.loads(json.dumps({"do": do, **request})))
         if do not in _NEED_TICKS:
             return json.loads(json.dumps(self.desk.answer(*arguments)))
-        answer = self._pool.submit(self.desk.answer, *arguments)
-        while concurrent.futures.wait([answer], 0.02).not_done:
-            self.wait(self.bench.rig.cell.tick_s)
+        ticking, started, start = threading.Lock(), threading.Event(), self.bench.start
+
+        def start_between_ticks(*job):
+            with ticking:
+                started.set()
+            start(*job)
+
+        with mock.patch.object(self.bench, "start", start_between_ticks):
+            answer = self._pool.submit(self.desk.answer, *arguments)
+            while concurrent.futures.wait([answer], 0.02).not_done:
+                with ticking:
+                    if not started.is_set():
+                        self.wait(self.bench.rig.cell.tick_s)
         return json.loads(json.dumps(answer.result()))
 
     def watch(self, next_row=2**60, last_event=2**60, *, raw=False):
