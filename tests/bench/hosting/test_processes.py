@@ -119,10 +119,11 @@ def a_disk_that_takes_no_more_stops_the_test_and_keeps_what_was_written(folder):
 
 
 @pytest.fixture(scope="module")
-def begun(request, tmp_path_factory):
+def told(request, tmp_path_factory):
+    """Every story ends before the first test begins: pytest takes the output back between tests."""
     chosen = [item.callspec.params["story"] for item in request.session.items if item.path == request.path]
     with ThreadPoolExecutor(len(chosen)) as pool:
-        yield {story: pool.submit(story, tmp_path_factory.mktemp("cell")) for story in chosen}
+        return {story: pool.submit(story, tmp_path_factory.mktemp("cell")) for story in chosen}
 
 
 @pytest.mark.parametrize(
@@ -137,5 +138,5 @@ def begun(request, tmp_path_factory):
         ),
     ],
 )
-def test_in_real_time(begun, story):
-    begun[story].result()
+def test_in_real_time(told, story):
+    told[story].result()
