@@ -5,6 +5,7 @@ import pytest
 from bench.operating_system import keep_numpy_to_one_thread
 
 keep_numpy_to_one_thread()
+gc.set_threshold(50_000)  # at Python's own pace, the collector takes a twelfth of the time
 
 
 def pytest_collection_modifyitems(items):
