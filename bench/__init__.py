@@ -1,3 +1,3 @@
 """The cell at work: files, control, procedures, records, evaluation, reports and commands."""
 
-__version__ = "1.0.0"
+__version__ = "2.0.0.dev0"

@@ -84,14 +84,6 @@ def within(name: str, value: float | None, regulation: Regulation, either_way: s
     return replace(between(name, value, regulation, None, either_way, unit, ideal=0.0), lower=-regulation[either_way])
 
 
-def verdict_of(criteria: Iterable[Criterion]) -> Verdict:
-    """No data is never a pass."""
-    outcomes = {criterion.passed for criterion in criteria}
-    if False in outcomes:
-        return Verdict.NOT_VALID
-    return Verdict.VALID if outcomes == {True} else Verdict.INCOMPLETE
-
-
 def tightest(criteria: Iterable[Criterion]) -> Criterion | None:
     """The criterion that uses most of its tolerance; a failed one comes first."""
     judged = [criterion for criterion in criteria if criterion.passed is not None]

@@ -7,11 +7,12 @@ import numpy as np
 from cycles.alignment import LONGEST_SHIFT_S, best_shift_s
 from cycles.comparison import Basis, Comparison, compare
 from cycles.completeness import shortcomings
-from cycles.criterion import Criterion, Verdict, between, verdict_of
+from cycles.criterion import Criterion, Verdict, between
 from cycles.engine import MappedEngine
 from cycles.omissions import Either
 from cycles.signal import Gap, Recording
 from cycles.soundness import demand_fault, stall
+from cycles.verdicts import verdict_of
 from cycles.work import cycle_work_kwh
 
 

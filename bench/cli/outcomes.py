@@ -28,7 +28,7 @@ class Exit(IntEnum):
     @classmethod
     def of(cls, *verdicts: str | None) -> "Exit":
         """The worst of them, which may be of cycles or of emissions."""
-        codes = dict.fromkeys((None, "valid", "pass", "open"), cls.PASSED)
+        codes = dict.fromkeys((None, "valid", "pass", "open", "development"), cls.PASSED)
         codes |= dict.fromkeys(("not_valid", "fail"), cls.FAILED)
         return max(codes.get(verdict, cls.UNFINISHED) for verdict in verdicts)
 

@@ -15,7 +15,7 @@ from bench.records.database import Channel, Event, Phase
 from bench.records.outcome import Outcome
 from cycles.arrays import Floats
 from cycles.comparison import Comparison
-from cycles.criterion import Criterion, Verdict, tightest, verdict_of
+from cycles.criterion import Criterion, Verdict, tightest
 from cycles.diagnosis.diagnosing import diagnose
 from cycles.diagnosis.findings import Diagnosis
 from cycles.engine import MappedEngine
@@ -24,6 +24,7 @@ from cycles.reference import Reference
 from cycles.regulation import Regulation
 from cycles.signal import Recording
 from cycles.validation import Validation
+from cycles.verdicts import verdict_of
 from cycles.wnte import ControlArea, Point
 
 if TYPE_CHECKING:

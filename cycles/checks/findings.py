@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cycles.arrays import Flags, Floats
-from cycles.criterion import Criterion, Verdict, between, verdict_of, within
+from cycles.criterion import Criterion, Verdict, between, within
 from cycles.regulation import Regulation
+from cycles.verdicts import verdict_of
 
 Setting = str | float | list[float]
 NO_FIT = "There are too few different points for a fit"

@@ -8,7 +8,7 @@ import numpy as np
 from cycles.alignment import LONGEST_SHIFT_S
 from cycles.arrays import Floats
 from cycles.comparison import compare, regression_criteria
-from cycles.criterion import Criterion, Verdict, verdict_of
+from cycles.criterion import Criterion, Verdict
 from cycles.diagnosis.blunders import blunder
 from cycles.diagnosis.findings import Cause, Diagnosis, Treatment, is_tight
 from cycles.diagnosis.parts import parts_of
@@ -17,6 +17,7 @@ from cycles.engine_map import power_kw
 from cycles.omissions import Either
 from cycles.regression import regress
 from cycles.validation import Validation
+from cycles.verdicts import verdict_of
 from cycles.work import cycle_work_kwh
 
 _LEAST_RELIEF = 0.15  # of a criterion's share, for a cause to be named

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 from unicodedata import normalize
 
-from cycles.criterion import Criterion, Verdict, between, verdict_of, within
+from cycles.criterion import Criterion, Verdict, between, within
 from cycles.regulation import Regulation
 from cycles.rounding import as_decimal
+from cycles.verdicts import verdict_of
 
 Vehicle = Mapping[str, Any]  # by parameter; one that is not known is absent or None
 IDENTICAL = ("cylinders", "valves", "fuel_system", "combustion", "construction", "principle", "dosing")

@@ -3,8 +3,9 @@ import math
 import pytest
 from pytest import approx
 
-from cycles.criterion import Criterion, Verdict, between, tightest, verdict_of
+from cycles.criterion import Criterion, Verdict, between, tightest
 from cycles.regulation import r49
+from cycles.verdicts import verdict_of
 
 
 def ratio(value):
