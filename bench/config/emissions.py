@@ -43,7 +43,7 @@ class Analyser(Settings):
     """In ppm, with hydrocarbons as C1, or in particles per cm³."""
 
     basis: Literal["wet", "dry"] | None = None
-    t50_s: Delay = 0.0
+    t50_s: Delay | None = None  # from the probe to the reading; a pass needs it
     full_scale: Positive | None = None
     near_zero: bool = False  # the readings really are so small, and are not in another unit
 
@@ -71,13 +71,13 @@ class Cutter(Settings):
 
 
 class Hydrocarbons(Settings):
-    methane_response: Positive = Field(default=1.0, ge=0.5, le=2)  # r_h of the FID
+    methane_response: Annotated[float, Field(ge=0.5, le=2)] | None = None  # r_h of the FID; a pass of NMHC needs it
     cutter: Cutter | None = None
 
 
 class Tracer(Settings):
     flow_cm3_min: Positive
-    background_ppm: Annotated[float, Field(ge=0)] = 0.0
+    background_ppm: Annotated[float, Field(ge=0)] | None = None  # in the intake air; a pass needs it
 
 
 class _Cvs(Settings):
@@ -102,6 +102,7 @@ class Ssv(_Cvs):
     throat_mm: Positive = Field(ge=5)
     diameter_ratio: Positive = Field(lt=1)
     discharge: Annotated[list[float], Field(min_length=1, max_length=4)]
+    reynolds: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None  # as calibrated
 
 
 class MeteredCvs(_Cvs):
@@ -120,7 +121,7 @@ class Particulates(Settings):
 
 
 class Particles(Settings):
-    reduction_factor: Positive = 1.0  # f_r
+    reduction_factor: Positive | None = None  # f_r; a pass needs it
     calibration_factor: Positive = 1.0  # k
     place: Literal["tunnel", "raw"] | None = None  # by default the tunnel, where there is one
     extracted_kg_s: Annotated[float, Field(ge=0)] = 0.0  # from a total-sampling tunnel, and not returned

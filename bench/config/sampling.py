@@ -46,7 +46,7 @@ class Sampling(Settings):
     def tail_s(self) -> float:
         """How long after a cycle its exhaust is still on its way to an analyser."""
         given_s = [each.t50_s or 0.0 for each in self.profiles.values()]
-        given_s += [each.t50_s for each in self.method.analysers.values()]
+        given_s += [each.t50_s or 0.0 for each in self.method.analysers.values()]
         return max(self.method.purge_s, 2 + max([0.0, *given_s, *self.method.flow_t50_s.values()]))
 
     def inputs(self, has: set[str], engine: Declarations) -> Iterator[str]:

@@ -162,7 +162,7 @@ def _humidity_g_kg(trip: Trip, aligned: Aligned) -> Floats | None:
 
 
 def _with_hydrocarbons(wet: dict[Pollutant, Floats], settings: Hydrocarbons) -> dict[Pollutant, Floats]:
-    thc, methane, r_h = wet.get(Pollutant.THC), wet.get(Pollutant.CH4), settings.methane_response
+    thc, methane, r_h = wet.get(Pollutant.THC), wet.get(Pollutant.CH4), settings.methane_response or 1.0
     if thc is None or methane is None:
         return {each: values for each, values in wet.items() if not (each is Pollutant.CH4 and settings.cutter)}
     if cutter := settings.cutter:

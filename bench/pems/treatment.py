@@ -67,7 +67,7 @@ def treatment(found: Evaluation) -> Iterator[Block]:
             analyser = given.analyser(name)
             basis = f"dry, by ({found.rates.equation})" if analyser.basis == "dry" else "wet"
             drift = "corrected by (66)" if applied_drift(found.trip, name) else "not corrected"
-            reading = (f"{analyser.t50_s:g} s", basis, "–" if name == "pn" else drift)
+            reading = (f"{analyser.t50_s or 0.0:g} s", basis, "–" if name == "pn" else drift)
         source, known = fuel.raw_u_source(each)
         rows.append(Row.of(each.label, *reading, u, Cell(f"{source}; {known}", "muted")))
     titles = ("Analyser", "t50", "Basis", "Drift", "u", "Source of u")

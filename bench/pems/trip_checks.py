@@ -136,7 +136,7 @@ def _recording(found: Evaluation) -> Iterator[Check]:
         yield Check(between(name, tidy(value), regulation, None, figure, unit, 0.0), failure=Verdict.INCOMPLETE)
     # An export may have been cut to the trip, so these two only warn.
     before = Strict("recording.before_the_start", tidy(aligned.before_s), 0.0, None, None, "s", "Annex 8, 4.6.2", "R49")
-    slowest_s = max((each.t50_s for each in found.trip.given.analysers.values()), default=0.0)
+    slowest_s = max((each.t50_s or 0.0 for each in found.trip.given.analysers.values()), default=0.0)
     slowest_s = max(slowest_s + aligned.shifts_s.get("analysers", 0.0), 0.0)
     after = Strict("recording.after_the_stop", tidy(aligned.after_s), slowest_s, None, None, "s", "A.1.2.6.3", "R49")
     yield from map(advisory, (before, after))

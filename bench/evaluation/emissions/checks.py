@@ -62,7 +62,7 @@ class AnalyserChecks:
         background_ppm = float(np.mean(backgrounds)) if backgrounds else None
         if plain := method.analysers.get(component):
             is_dry = plain.basis == "dry"
-            return AnalyserFacts(is_dry, plain.t50_s, plain.full_scale, None, background_ppm, plain.near_zero)
+            return AnalyserFacts(is_dry, plain.t50_s or 0.0, plain.full_scale, None, background_ppm, plain.near_zero)
 
         profile, label = self._sampling.profiles[component], Pollutant(component).label
         drift, fault = self._drift(component, before, after) if profile.span_gas and is_over else (None, "")

@@ -154,7 +154,7 @@ def _analysers(test: EmissionTest, facts: CycleFacts) -> Mapping[Component, Anal
         drift = facts.drift.get(component, analyser.drift)
         found[component] = AnalyserFacts(
             analyser.basis == "dry",
-            analyser.t50_s,
+            analyser.t50_s or 0.0,
             analyser.full_scale or (drift.full_scale if drift else None),
             drift.check if drift else None,
             facts.background_ppm.get(component, analyser.background_ppm),

@@ -93,7 +93,7 @@ class Particles:
         """Over the cycle; and at each sample, the reading and the particles a second."""
         reading, settings = self._readings.concentration("pn"), self._method.particles
         k: Figure = Term("k", settings.calibration_factor, "", "The counter's calibration factor")
-        f_r: Figure = Term("f_r", settings.reduction_factor, "", "Reduction by the volatile particle remover")
+        f_r: Figure = Term("f_r", settings.reduction_factor or 1.0, "", "Reduction by the volatile particle remover")
         if isinstance(self._exhaust, RawExhaust) and not self.counts_in_tunnel:
             flow, density = self._exhaust.flow, self._exhaust.density
             rate = Term(

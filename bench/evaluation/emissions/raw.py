@@ -102,7 +102,9 @@ class RawExhaust(Stream):
         assert self.method.tracer
         mixed, density = self.readings.channel("tracer_ppm"), self._table_density
         injected: Figure = Term("q_vt", self.method.tracer.flow_cm3_min, "cm³/min", "Tracer gas flow")
-        background: Figure = Term("c_b", self.method.tracer.background_ppm, "ppm", "Tracer gas in the intake air")
+        background: Figure = Term(
+            "c_b", self.method.tracer.background_ppm or 0.0, "ppm", "Tracer gas in the intake air"
+        )
         if (absent := mixed.value <= background.value).any():
             raise Lacking(f"tracer_ppm is not above its background at second {self.readings.time_s[absent][0]:.1f}")
         value = exhaust_flow.by_tracer(injected.value, density.value, mixed.value, background.value)

@@ -140,7 +140,7 @@ class Stream(ABC):
         if gas is not Pollutant.NMHC and not (gas is Pollutant.CH4 and settings.cutter):
             return wet(cast(Component, gas.value))
         thc, methane = wet("thc"), wet("ch4")
-        r_h: Figure = Term("r_h", settings.methane_response, "", "The FID's response to methane")
+        r_h: Figure = Term("r_h", settings.methane_response or 1.0, "", "The FID's response to methane")
         if cutter := settings.cutter:
             e_m: Figure = Term("E_M", cutter.methane_efficiency, "", "The cutter's efficiency with methane")
             e_e: Figure = Term("E_E", cutter.ethane_efficiency, "", "The cutter's efficiency with ethane")
