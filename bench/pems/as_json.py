@@ -43,7 +43,7 @@ def analyser_json(record: AnalyserRecord) -> Json:
         "verdict": record.verdict,
         "reasons": list(phrases.check_reasons(record.checks)),
         "warnings": phrases.check_warnings(record.checks),
-        "made_up": record.is_made_up,
+        "made_up": record.given.example,
         "criteria": _checks(record.checks),
     }
 

@@ -130,7 +130,7 @@ def _warnings(found: Evaluation) -> Iterator[str]:
         yield f"{checking_s:g} s are flagged as zero checks, and left out"
     if given.payload_deviation:
         yield f"The authority is stated to have agreed to this payload: {given.payload_deviation}"
-    if found.trip.pn_analyser and found.trip.pn_analyser.is_made_up and not found.trip.is_generated:
+    if found.trip.pn_analyser and found.trip.pn_analyser.given.example and not found.trip.is_generated:
         yield f"{given.pn_analyser} says that its figures are made up, so its checks prove nothing"
 
 

@@ -46,6 +46,7 @@ class Removal(Settings):
 
 class AnalyserFile(Settings):
     format: Literal[1] = 1
+    example: bool = False  # its figures are made up
     analyser: Text = ""
     checked: datetime.date | None = None
     delay_s: _Seconds | None = None
@@ -68,7 +69,6 @@ class AnalyserFile(Settings):
 class AnalyserRecord:
     given: AnalyserFile
     checks: Sequence[Check]
-    is_made_up: bool
 
     @property
     def verdict(self) -> Verdict:
@@ -76,9 +76,8 @@ class AnalyserRecord:
 
 
 def check_analyser(path: Path, regulation: Regulation) -> AnalyserRecord:
-    file = TomlFile(path)
-    given = file.checked(AnalyserFile)
-    return AnalyserRecord(given, tuple(_checks(given, regulation)), file.is_made_up)
+    given = TomlFile(path).checked(AnalyserFile)
+    return AnalyserRecord(given, tuple(_checks(given, regulation)))
 
 
 def _checks(given: AnalyserFile, regulation: Regulation) -> Iterator[Check]:

@@ -72,7 +72,7 @@ def analyser_document(
         Plot(plots.analyser_svg(given, regulation), "The readings against their references."),
         *_closing(method, [*reasons, *phrases.check_warnings(record.checks)], regulation, hashes, command),
     )
-    stamp = ("EXAMPLE", phrases.MADE_UP) if record.is_made_up else _UNSTAMPED
+    stamp = ("EXAMPLE", phrases.MADE_UP) if record.given.example else _UNSTAMPED
     return Document("Record of a PN analyser's checks", method, _identity("PN analyser", hashes), *stamp, blocks)
 
 

@@ -40,7 +40,7 @@ def family_blocks(family: Family) -> Iterator[Block]:
 
 def analyser_blocks(record: AnalyserRecord) -> Iterator[Block]:
     yield from _checks(record.checks)
-    lines = [*phrases.check_reasons(record.checks), *[phrases.MADE_UP] * record.is_made_up]
+    lines = [*phrases.check_reasons(record.checks), *[phrases.MADE_UP] * record.given.example]
     yield from _verdict(f"PN analyser: {phrases.word(record.verdict)}", record.verdict, lines)
 
 

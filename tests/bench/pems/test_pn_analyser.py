@@ -14,7 +14,8 @@ POINTS = [0, 1e6, 2e6, 3e6, 4e6, 5e6]
 
 
 def written(folder, **keys):
-    (path := folder / "analyser.toml").write_text(tomli_w.dumps({k: v for k, v in (EXAMPLE | keys).items() if v}))
+    keys = EXAMPLE | {"example": None} | keys
+    (path := folder / "analyser.toml").write_text(tomli_w.dumps({k: v for k, v in keys.items() if v}))
     return path
 
 
@@ -67,3 +68,10 @@ def test_an_analyser_that_fails_voids_its_trip(tmp_path):
     written(tmp_path, rise_s=4)
     found = evaluated(tmp_path, {"pn_per_cm3": np.full(620, 1e5)}, 3, pn_analyser="analyser.toml")
     assert (found["verdict"], failed(found)) == ("void", {"pn.rise_time"})
+
+
+def test_only_the_key_marks_an_example(tmp_path):
+    path = written(tmp_path)
+    path.write_text("# No made-up figures here\n" + path.read_text())
+    assert answer("pn-analyser", path)["made_up"] is False
+    assert answer("pn-analyser", written(tmp_path, example=True))["made_up"] is True
