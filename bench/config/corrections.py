@@ -17,6 +17,7 @@ class Corrections(Settings):
     serial: str = ""
     ecu_calibration: str = ""
     customer: str = ""
+    why_unlike_plate: str = ""
     fuel: str = ""
     fuel_batch: str = ""
     fuel_analysis: FuelAnalysis | None = None

@@ -20,9 +20,11 @@ from bench.errors import Refusal
 from bench.records.curves import curves_sha256, read_map, read_motoring, write_curve
 from bench.records.files import replacing
 from cycles.atmosphere import Aspiration, Ignition
+from cycles.data_plate import Mismatch, map_mismatches
 from cycles.emissions.fuels import Fuel
 from cycles.engine import MappedEngine, MotoringOption
 from cycles.engine_map import MapError, TorqueCurve
+from cycles.verdicts import Kind, Shortfall
 from instruments.driver import ChannelName, Positive, Settings
 
 DATA_PLATE = ("rated_power_kw", "peak_torque_nm", "max_speed_rpm")
@@ -41,6 +43,8 @@ class MeasuredMap(Settings):
     approved: str = ""  # when
     serial: str = ""  # of the engine that it was approved for
     ecu_calibration: str = ""  # likewise
+    why: str = ""  # the reason that was given with the approval
+    differs_in: list[str] = Field(default_factory=list)  # the keys of the data plate that this reason is about
 
     def other_than(self, engine: "EngineSettings") -> list[str]:
         """The keys by which that is another engine, as when a file is copied for the next one."""
@@ -62,6 +66,7 @@ class EngineSettings(Declarations):
     rated_power_kw: Positive | None = None
     peak_torque_nm: Positive | None = None
     max_speed_rpm: Positive | None = None  # high idle
+    why_unlike_plate: str = ""  # why the map or the idle speed is far from these four; reports print it
     inertia_kgm2: Positive | None = None  # on the engine's side of the torque flange
     map: str | None = None  # the full-load curve's file, relative to this one
     motoring: str | None = None  # the motoring curve's file
@@ -89,6 +94,7 @@ class Engine:
     full_load: TorqueCurve | None = None
     motoring: TorqueCurve | None = None
     sources: dict[str, Path] = field(default_factory=dict)  # the files read: "engine", "full_load", "motoring"
+    measured_idle_rpm: float | None = None  # warm, in the test that is being judged
 
     @property
     def idle_rpm(self) -> float:
@@ -142,9 +148,50 @@ class Engine:
             settings.steep_governor,
         )
 
+    @cached_property
+    def mismatches(self) -> tuple[Mismatch, ...]:
+        """Where the map or the measured idle speed is far from the data plate, with a reason or without."""
+        settings, found = self.settings, list[Mismatch]()
+        if self.full_load:
+            found += map_mismatches(
+                self.full_load, settings.peak_torque_nm, settings.rated_power_kw, settings.max_speed_rpm
+            )
+        if self.measured_idle_rpm is not None:
+            found.append(Mismatch("idle_rpm", self.measured_idle_rpm, self.idle_rpm))
+        return tuple(each for each in found if each.is_far)
+
+    def reason_for(self, mismatch: Mismatch) -> str:
+        """The reason of an approval holds only for its own curves, and for what the approver was shown."""
+        origin = self.settings.measured_map
+        if origin and origin.why.strip() and mismatch.key in origin.differs_in and origin.sha256 == self.curves_sha256:
+            return origin.why.strip()
+        return self.settings.why_unlike_plate.strip()
+
+    @cached_property
+    def shortfalls(self) -> tuple[Shortfall, ...]:
+        """They withhold the verdict of every cycle that is built on this engine."""
+        return tuple(
+            Shortfall(
+                Kind.CONTRADICTORY,
+                str(each),
+                f"Check that it is the right engine. Then correct {each.key} in the engine file, or give the reason "
+                "there as why_unlike_plate. A finished run takes that key by 'dynocell amend'",
+            )
+            for each in self.mismatches
+            if not self.reason_for(each)
+        )
+
+    @cached_property
+    def explanations(self) -> tuple[str, ...]:
+        """Each mismatch that has a reason, with that reason. A report prints them."""
+        explained = (each for each in self.mismatches if self.reason_for(each))
+        return tuple(f"{each}. The reason given: {self.reason_for(each)}" for each in explained)
+
     def with_curves(self, full_load: TorqueCurve, motoring: TorqueCurve) -> "Engine":
-        """An approval of the old curves does not pass to them."""
-        return Engine(self.settings.model_copy(update={"measured_map": None}), full_load, motoring)
+        """Neither an approval of the old curves nor a reason that was given for them passes to the new."""
+        why = "" if self.full_load else self.settings.why_unlike_plate
+        settings = self.settings.model_copy(update={"measured_map": None, "why_unlike_plate": why})
+        return Engine(settings, full_load, motoring)
 
     def with_origin(self, origin: MeasuredMap) -> "Engine":
         return replace(self, settings=self.settings.model_copy(update={"measured_map": origin}))
