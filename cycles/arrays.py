@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Values = TypeVar("Values", float, Floats)  # an equation serves one value as it serves a recording
 
 
-def runs(flags: Flags) -> NDArray[np.intp]:
+def runs(flags: Flags) -> Indices:
     """A row for each, with its first sample and one past its last."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -45,6 +45,12 @@ class Signal:
         return float(np.median(np.diff(self.time_s))) if len(self.time_s) > 1 else np.inf
 
     @cached_property
+    def resolution(self) -> float:
+        """The least step between two of its values, which is how it was rounded; 0 if it hardly has any."""
+        steps = np.diff(np.unique(self.values))
+        return float(steps.min()) if len(steps) > 1 else 0.0
+
+    @cached_property
     def _missing_s(self) -> Floats:
         """Time missing after each sample: how much longer its step is than those around it usually are."""
         steps_s = np.diff(self.time_s, append=self.time_s[-1:])
