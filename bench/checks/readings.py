@@ -135,7 +135,8 @@ def _chosen(table: _Table, forms: Sequence[Form]) -> Form:
 
 
 def _columns(table: _Table, form: Form) -> dict[Reading, Column]:
-    found = {reading: table.find(reading.quantity()) for reading in form.readings}
+    any_unit = {key(unit): 1.0 for column in table.columns for unit in column.units}
+    found = {each: table.find(each.quantity(_factors(each) or any_unit)) for each in form.readings}
     if missing := [reading for reading, column in found.items() if not column and not reading.optional]:
         wanted = "; ".join(f"{reading.name} for {reading.label}" for reading in missing)
         raise table.header_refusal(f"{'a column is' if len(missing) == 1 else 'columns are'} missing. Add {wanted}.")
@@ -162,7 +163,7 @@ def _values(table: _Table, column: Column, reading: Reading) -> Floats:
         return table.complete_values(column, reading.quantity({key(unit): 1.0 for unit in column.units}))
     # A flow in m³/min taken for m³/s would calibrate as well as the right one, so no unit is assumed.
     if not column.units:
-        raise table.header_refusal(f"it has no unit. Head it {reading.name}, or add its unit in brackets.", column)
+        raise table.header_refusal(f"it has no unit. Add the unit of its values, as in [{measure.unit}].", column)
     values = table.complete_values(column, reading.quantity(_factors(reading)))
     table.refuse_any(
         (values < measure.low) | (values > measure.high),

@@ -19,17 +19,6 @@ from bench.records.run_folder import refuse_within_run
 from instruments.driver import Settings
 
 CHOOSABLE = {quantity.standard: quantity for quantity in (*RECORDED, *QUANTITIES.values())}
-# The usual spellings, for messages and lists. More are accepted.
-UNIT_CHOICES = {
-    "s": ("s", "ms", "µs", "ns", "min", "h", "d"),
-    "rpm": ("rpm", "rad/s", "rev/s"),
-    "Nm": ("Nm", "kNm", "daNm", "kgf·m", "lbf·ft"),
-    "%": ("%", "fraction"),
-    "kg/s": ("kg/s", "kg/min", "kg/h", "g/s", "g/min", "g/h", "mg/s"),
-    "ppm": ("ppm", "ppb", "%"),
-    "kPa": ("kPa", "hPa", "Pa", "bar"),
-    "K": ("K", "°C", "°F"),
-}
 
 
 class _ProfileFile(Settings):
@@ -86,18 +75,13 @@ def check_profile(profile: Profile, place: Callable[..., str], known: Mapping[st
             with block():
                 _check_name(name, place("units", name), known)
                 if key(unit) not in known[name].factors:
-                    usual = ", ".join(units_of(name, known))
+                    usual = ", ".join(known[name].usual_units)
                     raise Refusal(
                         f"{place('units', name)}: {unit!r} is no known unit of {known[name].label}. "
                         + (f"Use one of {usual}" if usual else "It has none, so remove this")
                     )
     if not all(map(math.isfinite, profile.missing)):
         raise Refusal(f"{place('missing')}: a marker is a finite number. Give one such as -9999")
-
-
-def units_of(name: str, known: Mapping[str, Quantity] = CHOOSABLE) -> list[str]:
-    quantity = known[name]
-    return [unit for unit in UNIT_CHOICES.get(quantity.unit, [quantity.unit]) if key(unit) in quantity.factors]
 
 
 def _check_name(name: str, place: str, known: Mapping[str, Quantity]) -> None:

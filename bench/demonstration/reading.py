@@ -51,7 +51,7 @@ def read_log(path: Path, entry: LogEntry, given: Demonstration, profile: Profile
 
 
 def _measured(table: Table, column: Column, quantity: Quantity) -> Floats:
-    remedy = table.unit_remedy(quantity, quantity.unit, "")
+    remedy = table.unit_remedy(quantity)
     if table.unit(column, quantity)[1] == "default":
         raise table.header_refusal(f"it has no unit. {remedy}", column)
     values, (least, most) = table.values(column, quantity), MEASURED[quantity]

@@ -32,6 +32,7 @@ class SeenColumn:
     first_cells: tuple[str, ...]
     understood: Understood | None
     rate_hz: float | None
+    looks_like_set_point: bool
 
     @property
     def values_text(self) -> str:
@@ -129,4 +130,5 @@ def _columns(table: Table, signals: dict[str, Signal | None]) -> Iterator[SeenCo
             tuple(table.body.first_cells(column.index, _FIRST_CELLS)),
             read,
             1 / signal.period_s if signal else None,
+            column.looks_like_set_point,
         )

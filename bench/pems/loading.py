@@ -67,8 +67,7 @@ def load_trip(path: Path, regulation: Regulation) -> Trip:
 def _signals(timeline: Timeline) -> dict[str, Signal]:
     table, signals = timeline.table, {}
     for quantity in (SPEED, TORQUE):
-        table.note_rivals(column := table.require(quantity), quantity)
-        signals[quantity.standard] = timeline.signal(column, quantity)
+        signals[quantity.standard] = timeline.signal(table.require(quantity), quantity)
     signals |= {
         name: found for name, q in CHANNELS.items() if name not in signals and (found := signal_of(timeline, q))
     }

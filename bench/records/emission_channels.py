@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import get_args
 
 from bench.records.quantities import CHANNEL_NAMES, Quantity, key
+from bench.records.reading.table import Table
 from bench.records.reading.timeline import Timeline
-from bench.records.reading.units import KELVIN
+from bench.records.reading.units import KELVIN, KG_S, OTHER_FLOWS, recognised
 from cycles.signal import Signal
 from instruments.analyser import Component, concentration_channel, state_channel
 
@@ -16,10 +17,9 @@ REGENERATING = "regeneration_active"
 LIQUID_FLOW, GAS_FLOW, UREA_FLOW = "fuel_kg_s", "gas_kg_s", "urea_kg_s"
 
 _FACTORS: dict[str, dict[str, float]] = {
-    "kg/s": {"kgs": 1, "kgsec": 1, "kgmin": 1 / 60, "kgh": 1 / 3600, "kghr": 1 / 3600}
-    | {"gs": 1e-3, "gmin": 1 / 6e4, "gh": 1 / 3.6e6, "mgs": 1e-6},
+    "kg/s": KG_S,
     "ppm": {"ppm": 1, "ppmv": 1, "ppb": 1e-3} | dict.fromkeys(("%", "pct", "percent", "vol%", "%vol"), 1e4),
-    "per cm3": dict.fromkeys(("percm3", "1cm3", "cm3"), 1),
+    "per cm3": dict.fromkeys(("percm3", "1cm3", "cm3", "cc", "1cc", "ccm"), 1),
     "g/kg": {"gkg": 1},
     "%": dict.fromkeys(("%", "pct", "percent", "%rh"), 1),
     "kPa": {"kpa": 1, "hpa": 0.1, "mbar": 0.1, "pa": 1e-3, "bar": 100},
@@ -71,12 +71,24 @@ def signals_of(timeline: Timeline, names: Iterable[str]) -> dict[str, Signal]:
 
 def signal_of(timeline: Timeline, quantity: Quantity) -> Signal | None:
     table = timeline.table
-    remedy = table.unit_remedy(quantity, quantity.unit, "Add its unit in brackets.")
     if not (column := table.find(quantity)):
-        for bare in (each for each in table.columns if each.name in quantity.names and not each.units):
-            if quantity.unit and quantity.standard not in table.profile.columns:
-                table.account.note(f"Without a unit, {bare} is not taken for {quantity.standard}. {remedy[:-1]}")
+        if quantity.unit and quantity.standard not in table.profile.columns:
+            _note_passed_over(table, quantity)
         return None
     if quantity.unit and table.unit(column, quantity)[1] == "default":
-        raise table.header_refusal(f"it has no unit. {remedy}", column)
+        raise table.header_refusal(f"it has no unit. {table.unit_remedy(quantity)}", column)
     return timeline.signal(column, quantity)
+
+
+def _note_passed_over(table: Table, quantity: Quantity) -> None:
+    """Columns that have its name, and no unit that it can be read in."""
+    for column in (each for each in table.columns if each.name in quantity.names):
+        other_flows = [unit for unit in column.units if recognised(unit) in OTHER_FLOWS]
+        if not column.units:
+            remedy = table.unit_remedy(quantity)
+            table.account.note(f"Without a unit, {column} is not taken for {quantity.standard}. {remedy[:-1]}")
+        elif other_flows and quantity.unit == "kg/s":
+            table.account.note(
+                f"As it is in {other_flows[0]}, {column} is not taken for {quantity.standard}. "
+                "To use it, convert its values to a mass flow in kg/s or kg/h, a volume by its density"
+            )

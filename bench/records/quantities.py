@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from bench.records.reading.units import NM, PER_CENT, RPM, SECONDS, UNITS
+from bench.records.reading.units import NM, PER_CENT, RPM, SECONDS, UNITS, USUAL, is_amount
 from bench.records.reading.units import key as key
 
 
@@ -17,6 +17,10 @@ class Quantity:
     names: frozenset[str]
     lesser_names: tuple[frozenset[str], ...] = ()  # each serves only where no column has a better one
     needs_unit: bool = False  # a usual name counts only with a unit that may fit
+
+    @property
+    def usual_units(self) -> list[str]:
+        return [unit for unit in USUAL.get(self.unit, [self.unit]) if key(unit) in self.factors]
 
 
 def _names(nouns: str, qualifiers: str = "", *, bare: bool = True) -> frozenset[str]:
@@ -123,6 +127,18 @@ NAMES = OTHER_NAMES.union(*(each.names for each in _QUANTITIES), *TIME.lesser_na
 
 QUALIFIERS = frozenset(f"{_ACTUAL} {_WANTED} {_NORMALISED}".split())
 
+# Words that keep a column from being offered, or from rivalling one with a usual name
+SET_POINT_WORDS = _names(
+    f"{_WANTED} sp setp setpt stpt tgt cmd command commanded dem dmd demand demanded des desired req request "
+    "requested vorgabe sw"
+) | _names(_SPEED + " " + _TORQUE, f"{_WANTED} cmd dem dmd req", bare=False)
+OTHER_THING_WORDS = _names(
+    "turbo turbocharger turbine tc atl fan pump blower cvs wheel axle propshaft starter alternator idle rated "
+    "friction frict loss losses drag motoring max maximum minimum limit lim error err diff deviation offset "
+    "lüfter turbolader pumpe турбины вентилятора насоса "
+    "background bkg ambient amb span zero range egr intake pn particle particles size diameter gmd"
+)
+
 _UNIT_WITHIN = re.compile(r"(.*?)[\[({]([^\[\](){}]*)[\])}](.*)")
 _BRACKETED = re.compile(r"(.*?)[\[({]([^\[\](){}]*)[\])}]\W*")
 _WORD_END = re.compile(r"\s+in\s+|[\s_/,.-]+|(?=%)|(?<=[a-z])(?=[A-Z])")
@@ -148,4 +164,13 @@ def name_and_unit(heading: str) -> tuple[str, str]:
         name, unit = key(heading[: end.start()]), heading[end.end() :]
         if key(unit) in UNITS or end[0].strip() == "in":
             return name, unit
+    for end in _WORD_END.finditer(heading):
+        if "/" in (unit := heading[end.end() :]) and is_amount(unit):
+            return key(heading[: end.start()]), unit
     return key(heading), ""
+
+
+def words_of(heading: str) -> frozenset[str]:
+    """`sp`, `n` and `brk` of SP_N_BRK, and `eng`, `trq` and `req` of EngTrqReq."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{2})", " ", heading[:200])
+    return frozenset(re.findall(r"[^\W_]+", spaced.casefold()))

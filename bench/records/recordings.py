@@ -46,8 +46,6 @@ def open_recording(path: Path, profile: Profile | None = None, more: tuple[Quant
 def recording_of(timeline: Timeline) -> Recording:
     """On the file's own time."""
     speed, torque = (timeline.table.require(quantity) for quantity in (SPEED, TORQUE))
-    timeline.table.note_rivals(speed, SPEED)
-    timeline.table.note_rivals(torque, TORQUE)
     return Recording(timeline.signal(speed, SPEED), timeline.signal(torque, TORQUE), demand_of(timeline))
 
 
@@ -65,7 +63,7 @@ def demand_of(timeline: Timeline) -> Signal | None:
         return None
     # Read as per cent, a fraction would put half the cycle at minimum demand and excuse its errors.
     if table.unit(column, DEMAND)[1] == "default" and 0 < demand.values.max() <= 1:
-        remedy = table.unit_remedy(DEMAND, "fraction", f"Give it in %, under the heading {DEMAND.standard}.")
+        remedy = table.unit_remedy(DEMAND, f"Convert its values to %, and head it {DEMAND.standard}.")
         raise table.header_refusal(f"it has no unit and never exceeds 1. {remedy}", column)
     return demand
 

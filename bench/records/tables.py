@@ -97,9 +97,9 @@ def _from_workbook(
 
     book = Workbook(path, file)
 
-    def unsettled(cause: str, names: Sequence[str]) -> Refusal:
+    def unsettled(cause: str) -> Refusal:
         in_file = "Hide the other sheets, or save that one as a file of its own."
-        refusal = SheetUnsettled(f"{path}: {cause}. {profile.remedy('sheet', names[-1], in_file=in_file)}")
+        refusal = SheetUnsettled(f"{path}: {cause}. {profile.remedy('sheet', 'NAME', in_file=in_file)}")
         refusal.sheets = tuple(book.sheets)
         return refusal
 
@@ -107,7 +107,7 @@ def _from_workbook(
     if profile.sheet:
         names = [name for name in book.sheets if name.strip().casefold() == profile.sheet.strip().casefold()]
         if book.sheets and not names:
-            raise unsettled(f"it has no sheet {profile.sheet!r}, only {', '.join(book.sheets)}", book.sheets)
+            raise unsettled(f"it has no sheet {profile.sheet!r}, only {', '.join(book.sheets)}")
     tables = []
     for name in names:
         head, blocks = with_head(book.lines(name), HEAD_LINES)
@@ -117,12 +117,12 @@ def _from_workbook(
     if not tables:
         cause = f"found no rows of numbers in {', '.join(names) or 'this workbook'}"
         if others := [name for name in book.sheets if name not in names]:
-            raise unsettled(cause, others)
+            raise unsettled(f"{cause}; it also has {', '.join(others)}")
         raise Refusal(f"{path}: {cause}. Give two or more columns, with one value in each cell.")
     fitting = [table for table in tables if len(tables) == 1 or fits(table)]
     if len(fitting) != 1:
         listed = [str(table.sheet) for table in fitting or tables]
-        raise unsettled(f"the table could be on any of the sheets {', '.join(listed)}", listed)
+        raise unsettled(f"the table could be on any of the sheets {', '.join(listed)}")
     if len(tables) > 1:
         fitting[0].account.note(f"Of {len(tables)} sheets with numbers, only {fitting[0].sheet} has the columns needed")
     return fitting[0]

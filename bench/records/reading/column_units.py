@@ -9,7 +9,7 @@ from bench.records.quantities import Quantity
 from bench.records.reading.account import UnitFrom
 from bench.records.reading.columns import Column
 from bench.records.reading.grid import Grid, quoted
-from bench.records.reading.units import UNITS, ZEROS, key
+from bench.records.reading.units import UNITS, ZEROS, key, recognised
 from cycles.arrays import Floats
 
 _UNIT_IN_TITLE = re.compile(
@@ -21,28 +21,33 @@ def unit_of_column(grid: Grid, column: Column, quantity: Quantity) -> tuple[str,
     units = [unit for unit in column.units if key(unit) in UNITS or key(unit) not in quantity.names]
     units = units or [column.heading] * (key(column.heading) in quantity.factors)
     if choice := grid.profile.units.get(quantity.standard):
-        # A profile made for other files must not overrule what this one says of itgrid.
-        for unit in (unit for unit in units if key(unit) in UNITS or key(unit) in quantity.factors):
-            is_formatted = key(choice) == "fraction" and key(unit) in quantity.factors  # shown as %, held as 0.5
-            if scale(quantity, unit) != scale(quantity, choice) and not is_formatted:
+        # A profile made for other files must not overrule what this one says of itself.
+        for unit in units:
+            stated = key(unit) if key(unit) in quantity.factors else recognised(unit)
+            is_formatted = key(choice) == "fraction" and stated in quantity.factors  # shown as %, held as 0.5
+            if stated and scale(quantity, stated) != scale(quantity, choice) and not is_formatted:
                 raise grid.header_refusal(
                     f"the file gives {quantity.label} in {unit}, and {choice} was chosen. "
                     "Take that choice back, or choose another column.",
                     column,
                 )
+            if not stated:
+                grid.account.note(f"In {column}, the unit {quoted(unit)} is taken to mean {choice}, as chosen")
         return choice, "choice"
-    for unit in (unit for unit in units if key(unit) not in quantity.factors):
-        remedy = f"Give it in {quantity.unit}, under the heading {quantity.standard}."
-        if key(unit) in UNITS:
-            remedy = grid.column_remedy(quantity, None, remedy)
+    if unknown := [unit for unit in units if key(unit) not in quantity.factors]:
+        convert = f"Convert its values to {quantity.unit}, and head it {quantity.standard}."
+        if not quantity.unit:
+            remedy = grid.column_remedy(quantity, None, "Take that unit away, if this is the right column.")
+        elif column.is_in_other_units(quantity):
+            remedy = grid.column_remedy(quantity, None, convert)
         else:
-            remedy = grid.unit_remedy(quantity, quantity.unit, remedy)
-        raise grid.header_refusal(f"{quoted(unit)} is no known unit of {quantity.label}. {remedy}", column)
+            remedy = grid.unit_remedy(quantity, convert)
+        raise grid.header_refusal(f"{quoted(unknown[0])} is no known unit of {quantity.label}. {remedy}", column)
     if len({scale(quantity, unit) for unit in units}) > 1:
         raise grid.header_refusal(f"its units disagree: {' and '.join(units)}. Keep the right one.", column)
     for stated in _UNIT_IN_TITLE.finditer("" if units else "\n".join(grid.layout.titles)):
         if key(stated[0]) in quantity.factors:
-            remedy = grid.unit_remedy(quantity, stated[0], "Put its unit in its heading.")
+            remedy = grid.unit_remedy(quantity)
             raise grid.header_refusal(f"it has no unit, and the title mentions {stated[0]}. {remedy}", column)
     if column.heading.lower() == quantity.standard and scale(quantity, (units or [""])[0]) == (1, 0):
         return quantity.unit, "file"
@@ -51,7 +56,9 @@ def unit_of_column(grid: Grid, column: Column, quantity: Quantity) -> tuple[str,
 
 def check_per_cent(grid: Grid, column: Column, quantity: Quantity, values: Floats) -> None:
     if 0 < np.fmax.reduce(values, initial=0) <= 1.1:
-        remedy = grid.unit_remedy(quantity, "fraction", "Give no cell of the workbook that format.")
+        remedy = "Write per cent as plain numbers, and give no cell of the workbook that format."
+        if "fraction" in quantity.factors:
+            remedy = grid.unit_remedy(quantity, remedy)
         raise grid.header_refusal(f"its cells may be formatted as per cent, where 0.5 stands for 50. {remedy}", column)
 
 

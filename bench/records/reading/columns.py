@@ -5,12 +5,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from bench.records.quantities import NAMES, QUALIFIERS, SPEED, TIME, TORQUE, Quantity, name_and_unit
+from bench.records.quantities import (
+    NAMES,
+    OTHER_THING_WORDS,
+    QUALIFIERS,
+    SET_POINT_WORDS,
+    SPEED,
+    TIME,
+    TORQUE,
+    Quantity,
+    name_and_unit,
+    words_of,
+)
 from bench.records.reading.layout import Layout, split
 from bench.records.reading.profile import Profile
-from bench.records.reading.units import UNITS, key
+from bench.records.reading.units import key, recognised
 
 _TIME_NAMES = TIME.names.union(*TIME.lesser_names[:2])
+_FROM_ECU = frozenset({"ecu", "ecm", "can", "obd", "j1939"})  # which is no rival of what a bed measures
 
 
 @dataclass(frozen=True)
@@ -19,12 +31,25 @@ class Column:
     heading: str  # as written
     name: str  # its key, without the unit
     units: tuple[str, ...]  # as written, in the heading and in rows of units
+    words: frozenset[str]  # of the heading, and such as `set` in a row beside it
 
     def __str__(self) -> str:
         return f"column {self.index + 1}" + (f" ({self.heading[:40]})" if self.heading else "")
 
     def is_in_other_units(self, quantity: Quantity) -> bool:
-        return any(key(unit) in UNITS and key(unit) not in quantity.factors for unit in self.units)
+        return any(is_foreign(unit, quantity) for unit in self.units)
+
+    def is_in_units_of(self, quantity: Quantity) -> bool:
+        return any({key(unit), recognised(unit)} & quantity.factors.keys() for unit in self.units)
+
+    @property
+    def looks_like_set_point(self) -> bool:
+        return bool(self.words & SET_POINT_WORDS) or any("soll" in word or "setpoint" in word for word in self.words)
+
+
+def is_foreign(unit: str, quantity: Quantity) -> bool:
+    """Whether it is known to be none that the quantity can be read in."""
+    return key(unit) not in quantity.factors and recognised(unit) not in ("", *quantity.factors)
 
 
 def columns_of(layout: Layout) -> list[Column]:
@@ -35,10 +60,11 @@ def columns_of(layout: Layout) -> list[Column]:
         name, unit = name_and_unit(heading.partition("\\")[0] if layout.masters else heading)
         units = [unit, *(row[i] for row in layout.unit_rows if i < len(row))]
         # Set point and actual value may differ only by a row above or below the header.
-        words = (key(row[i]) for row in (*above, *layout.unit_rows) if i < len(row))
-        name += next((word for word in words if word in QUALIFIERS and name + word in NAMES), "")
+        beside = (key(row[i]) for row in (*above, *layout.unit_rows) if i < len(row))
+        qualifiers = [word for word in beside if word in QUALIFIERS]
+        name += next((word for word in qualifiers if name + word in NAMES), "")
         units = [unit for unit in units if key(unit) and not (key(unit) in QUALIFIERS and name.endswith(key(unit)))]
-        columns.append(Column(i, heading, name, tuple(units)))
+        columns.append(Column(i, heading, name, tuple(units), words_of(heading).union(qualifiers)))
     return columns
 
 
@@ -78,9 +104,39 @@ def candidates(quantity: Quantity, columns: Sequence[Column], profile: Profile) 
     return [] if quantity.needs_unit else [column for column in free if column.name in quantity.names][:1]
 
 
+def unnamed_candidates(quantity: Quantity, columns: Sequence[Column], profile: Profile) -> list[Column]:
+    """Those that only their unit speaks for, less set points and those whose heading names something else."""
+    taken = {column for choice in profile.columns.values() for column in chosen(choice, columns)}
+    return [
+        column
+        for column in columns
+        if column not in taken
+        and column.name not in NAMES
+        and column.is_in_units_of(quantity)
+        and not (column.looks_like_set_point or column.words & OTHER_THING_WORDS)
+    ]
+
+
+def rivals_of(column: Column, quantity: Quantity, columns: Sequence[Column], profile: Profile) -> list[Column]:
+    """A usual name does not prove that a column is the one measured: `M` may be a set point, and `NOx` a sensor."""
+    if column.heading.lower() == quantity.standard or quantity.standard in profile.columns:
+        return []
+    others = (each for each in unnamed_candidates(quantity, columns, profile) if each != column)
+    others = (each for each in others if not each.words & _FROM_ECU)
+    if quantity in (SPEED, TORQUE):
+        return list(others)
+    if quantity.unit in ("ppm", "per cm3"):
+        return [each for each in others if column.name in each.words or _unnumbered(each.name) == column.name]
+    return [each for each in others if quantity.unit == "kg/s" and _unnumbered(each.name) == column.name]
+
+
+def _unnumbered(name: str) -> str:
+    return name.rstrip("0123456789")
+
+
 def _is_twin(column: Column, fitting: Sequence[Column], quantity: Quantity) -> bool:
     """Torque_2 beside Torque. A letter with a number, such as N2, is something else."""
-    stem = column.name.rstrip("0123456789")
+    stem = _unnumbered(column.name)
     is_numbered = len(stem) > 3 and column not in fitting and stem in {each.name for each in fitting}
     return is_numbered and quantity in (SPEED, TORQUE) and not column.is_in_other_units(quantity)
 
@@ -112,6 +168,6 @@ def own_times(layout: Layout, columns: Sequence[Column], profile: Profile) -> di
 def _stem(column: Column, following: Column | None) -> str:
     """`time` of the headings Time, Time 2 and, before the torque, Time torque. Empty for any other column."""
     name, other = column.name, following.name if following else ""
-    stems = (name, name.rstrip("0123456789"), name.removeprefix(other), name.removesuffix(other))
+    stems = (name, _unnumbered(name), name.removeprefix(other), name.removesuffix(other))
     names = _TIME_NAMES if column.units or name == "t" else _TIME_NAMES - {"t"}  # a bare T1 is a temperature
     return "" if column.is_in_other_units(TIME) else next((stem for stem in stems if stem in names), "")

@@ -44,7 +44,7 @@ def _without_doubt(grid: Grid, column: Column, cells: list[str], name: str) -> l
     digits = cells[row].strip()
     in_file = "Save the file without thousands separators, or with other than three decimals."
     whole, decimal, other = digits.replace(mark, ""), digits.replace(mark, "."), "point" if mark == "," else "comma"
-    remedy = grid.profile.remedy("decimal", name, in_file=in_file)
+    remedy = grid.profile.remedy("decimal", "MARK", in_file=in_file)
     both = f" The {name} gives {decimal}, and the {other} gives {whole}." * (remedy != in_file)
     raise grid.refusal(row, column, f"could mean {whole} or {decimal}. {remedy}{both}")
 

@@ -101,8 +101,12 @@ class Grid:
     def header_refusal(self, cause_and_remedy: str, column: Column | None = None) -> Refusal:
         return Refusal(f"{self._place(None)}{f', {column}' if column else ''}: {cause_and_remedy}")
 
-    def unit_remedy(self, quantity: Quantity, example: str, in_file: str) -> str:
-        return self.profile.remedy("unit", example, quantity.standard, in_file=in_file)
+    def unit_remedy(self, quantity: Quantity, in_file: str = "Add the unit of its values, in brackets.") -> str:
+        """It names no unit of its own accord, since a wrong one would scale every value."""
+        remedy = self.profile.remedy("unit", "UNIT", quantity.standard, in_file=in_file)
+        if "UNIT" in remedy and quantity.usual_units:
+            return f"{remedy} UNIT is the one that the values are in: {', '.join(quantity.usual_units)}."
+        return remedy
 
     @cached_property
     def _group_ends(self) -> set[int]:

@@ -1,6 +1,6 @@
 """A user's table: columns by what they hold, and values in our units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from bench.records.quantities import NAMES, Quantity
 from bench.records.reading import numbers
 from bench.records.reading.account import FoundBy, Understood, UnitFrom
 from bench.records.reading.column_units import check_per_cent, converted, scale, unit_of_column
-from bench.records.reading.columns import Column, candidates, chosen
+from bench.records.reading.columns import Column, candidates, chosen, rivals_of, unnamed_candidates
 from bench.records.reading.decimal_marks import with_clear_marks
 from bench.records.reading.grid import Grid
 from bench.records.reading.units import key
 from cycles.arrays import Floats
+
+_MOST_LISTED = 8
 
 
 class Table(Grid):
@@ -25,11 +27,12 @@ class Table(Grid):
 
     def find(self, quantity: Quantity) -> Column | None:
         found, choice = candidates(quantity, self.columns, self.profile), self.profile.columns.get(quantity.standard)
+        if self.is_log and len(found) == 1:
+            found += rivals_of(found[0], quantity, self.columns, self.profile)
         if len(found) > 1:
-            remedy = self.column_remedy(
-                quantity, found[1], f"Name the right one, and only that one, {quantity.standard}."
-            )
-            raise self.header_refusal(f"{found[0]} and {found[1]} could both be {quantity.label}. {remedy}")
+            remedy = self.column_remedy(quantity, None, "Rename or delete the others.")
+            how_many = "both" if len(found) == 2 else "each"
+            raise self.header_refusal(f"{self._listed(found)} could {how_many} be {quantity.label}. {remedy}")
         if choice and not found:
             raise self.header_refusal(
                 f"{choice!r} was chosen for {quantity.label}, and there is no such column; the header has "
@@ -42,25 +45,27 @@ class Table(Grid):
                 )
         return found[0] if found else None
 
-    def note_rivals(self, column: Column, quantity: Quantity) -> None:
-        """Other columns in a fitting unit, where only a usual name speaks for this one."""
-        if column.heading.lower() == quantity.standard or quantity.standard in self.profile.columns:
-            return
-        unknown = (each for each in self.columns if each != column and each.name not in NAMES)
-        if rivals := [each for each in unknown if any(key(unit) in quantity.factors for unit in each.units)]:
-            named = ", ".join(map(str, rivals[:3])) + ", …" * (len(rivals) > 3)
-            remedy = self.column_remedy(quantity, rivals[0], f"Name the right one {quantity.standard}.")
-            self.account.note(f"The {quantity.label} is from {column} by its name, and not from {named}. {remedy[:-1]}")
-
     def require(self, quantity: Quantity) -> Column:
         if column := self.find(quantity):
             return column
+        named = f"{quantity.standard}, with its values in {quantity.unit}" if quantity.unit else quantity.standard
         if not self.headings_text:
-            remedy = self.column_remedy(quantity, None, f"Add one, with {quantity.standard} over the {quantity.label}.")
+            remedy = self.column_remedy(quantity, None, f"Add one, and head the {quantity.label} {named}.")
             raise self.header_refusal(f"no header names the columns. {remedy}")
-        fitting = (each for each in self.columns if any(key(unit) in quantity.factors for unit in each.units))
-        remedy = self.column_remedy(quantity, next(fitting, None), f"Name its column {quantity.standard}.")
-        raise self.header_refusal(f"no column holds {quantity.label}; the header has {self.headings_text}. {remedy}")
+        cause = f"no column holds {quantity.label}; the header has {self.headings_text}."
+        fitting = unnamed_candidates(quantity, self.columns, self.profile)
+        if len(fitting) == 1:
+            cause += f" By its unit it could be {fitting[0]}: make sure of that."
+        elif fitting:
+            cause += f" By their units, {self._listed(fitting)} could be it."
+        remedy = self.column_remedy(quantity, fitting[0] if len(fitting) == 1 else None, f"Name its column {named}.")
+        raise self.header_refusal(f"{cause} {remedy}")
+
+    def _listed(self, columns: Sequence[Column]) -> str:
+        *first, last = map(str, sorted(columns, key=lambda column: column.index))
+        if len(first) >= _MOST_LISTED:
+            first, last = first[:_MOST_LISTED], f"{len(columns) - _MOST_LISTED} more"
+        return f"{', '.join(first)} and {last}"
 
     def values(self, column: Column, quantity: Quantity, words: Mapping[str, float] | None = None) -> Floats:
         """In the quantity's unit, with NaN for a missing sample. `words` gives values to cells of text."""

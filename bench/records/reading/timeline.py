@@ -104,7 +104,7 @@ class Timeline:
         cells = table.cells(column)
         row = next((row for row, cell in enumerate(cells) if any(map(str.isdigit, cell))), 0)
         if is_date(cells[row]):
-            remedy = table.profile.remedy("column", "HEADING", TIME.standard, in_file="Name the time's column time_s.")
+            remedy = table.profile.remedy("column", "HEADING", TIME.standard, in_file="Add the time of day to it.")
             raise table.refusal(row, column, f"is a date without a time of day. {remedy}")
         if not is_clock(cells[row]):
             return None
@@ -135,7 +135,7 @@ class Timeline:
         except Refusal:
             pass  # the speed's own fault is told when it is read
         if not unit:
-            remedy = table.unit_remedy(TIME, "s", "Head it time_s, or add its unit in brackets.")
+            remedy = table.unit_remedy(TIME)
             raise table.header_refusal(f"time has no unit, and could be in s, ms or min. {remedy}", column)
         return unit
 

@@ -50,13 +50,71 @@ _CELSIUS, _FAHRENHEIT = "°c c degc celsius", "°f f degf fahrenheit"
 KELVIN = _units((1, f"k kelvin {_CELSIUS}"), (5 / 9, _FAHRENHEIT))
 ZEROS = _units((273.15, _CELSIUS), (459.67 * 5 / 9, _FAHRENHEIT))  # added after the factor
 
+_PER_TIME = _units((1, "s sec sek second с сек"), (1 / 60, "min mn minute мин"), (1 / 3600, "h hr hrs hour std ч час"))
+
+
+def _flows(amounts: dict[str, float]) -> dict[str, float]:
+    """Each as in kg/h, kg per hour and kg·h⁻¹."""
+    return {
+        key(spelling): size * per_second
+        for amount, size in amounts.items()
+        for time, per_second in _PER_TIME.items()
+        for spelling in (f"{amount}{time}", f"{amount}per{time}", f"{amount}{time}1")
+    }
+
+
+_MASSES = _units((1, "kg кг"), (1e-3, "g г"), (1e-6, "mg мг"))
+_VOLUMES = _units(
+    (
+        math.nan,
+        "l lt ltr litre litres liter liters ml cc ccm mm3 cm3 dm3 m3 cbm nl sl ln nm3 sm3 m3n stdm3 "
+        "gal gals usgal ukgal impgal gallon gallons ft3 cuft cf scf acf л мл см3 дм3 м3 нм3 нл",
+    )
+)
+_POUNDS = _units((math.nan, "lb lbs lbm pound pounds oz"))
+_AMOUNTS = frozenset({*_MASSES, *_VOLUMES, *_POUNDS, "ug", "μg", "mol", "kmol", "mmol"})
+KG_S = _flows(_MASSES)
+# A volume needs a density to become a mass, and neither these nor pounds are converted.
+OTHER_FLOWS = frozenset(
+    {
+        *_flows(_VOLUMES | _POUNDS),
+        *_units((math.nan, "lph lpm lps slpm nlpm slm sccm gph gpm usgph usgpm cfm cfh scfm scfh acfm cmh pph")),
+    }
+)
+
 # Known so that a column which carries one is never mistaken for a column without a unit.
 _OTHERS = _units(
     (
         math.nan,
-        "kw w hp bhp ps gh kgh gs kgs lh gkwh kmh kph mph k °c degc °f degf deg ° bar mbar kpa hpa pa ppm v ma hz "
-        "gmin mgs lbh lbhr lbmin kghr kgsec ppmv ppmc ppmc1 ppmc3 %rh "
-        "gkg kgmin ppb vol% %vol percm3 1cm3 cm3 krpm degs ncm nmm mnm kn lbf lbs lbfin lbin inlb inlbf ozin",
+        "kw w hp bhp ps gkwh kmh kph mph k °c degc °f degf deg ° bar mbar kpa hpa pa ppm v ma hz "
+        "ppmv ppmc ppmc1 ppmc3 %rh mpa psi psia psig barg kpag inhg mmhg inh2o mmh2o torr atm mv "
+        "gkg ppb vol% %vol percm3 1cm3 cm3 krpm degs ncm nmm mnm kn lbf lbs lbfin lbin inlb inlbf ozin",
     )
 )
-UNITS = frozenset({*SECONDS, *RPM, *NM, *PER_CENT, *_OTHERS})
+UNITS = frozenset({*SECONDS, *RPM, *NM, *PER_CENT, *KG_S, *OTHER_FLOWS, *_OTHERS})
+# The usual spellings, for messages and lists. More are accepted.
+USUAL = {
+    "s": ("s", "ms", "µs", "ns", "min", "h", "d"),
+    "rpm": ("rpm", "rad/s", "rev/s"),
+    "Nm": ("Nm", "kNm", "daNm", "kgf·m", "lbf·ft"),
+    "%": ("%", "fraction"),
+    "kg/s": ("kg/s", "kg/min", "kg/h", "g/s", "g/min", "g/h", "mg/s"),
+    "ppm": ("ppm", "ppb", "%"),
+    "kPa": ("kPa", "hPa", "Pa", "bar"),
+    "K": ("K", "°C", "°F"),
+    "km/h": ("km/h", "mph"),
+}
+
+
+def recognised(unit: str) -> str:
+    """Its key, without a remark such as in `l/h at 15 °C`. Empty if it could mean anything."""
+    words = re.split(r"[\s(,@]+", re.sub(r"\s*/\s*|\s+per\s+", "/", unit.strip()))
+    for count in range(len(words), 0, -1):
+        if (start := key("".join(words[:count]))) in UNITS:
+            return start
+    return key(unit) if is_amount(words[0]) else ""
+
+
+def is_amount(unit: str) -> bool:
+    """A mass or a volume, by itself or for each of something, as in mg/stroke."""
+    return key(unit.partition("/")[0]) in _AMOUNTS or key(unit) in _AMOUNTS

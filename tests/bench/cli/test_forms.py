@@ -137,37 +137,57 @@ def test_samples_that_mdf_marks_invalid_are_a_gap(judge, tmp_path):
     assert [(gap["start_s"], gap["end_s"]) for gap in result["gaps"]["torque"]] == [(900, 911)]
 
 
+FIRST_IS_WRONG = [(t, n, 0.0, m) for t, n, m in ROWS]
 AMBIGUOUS = {
-    r"line 1: column 3 \(M\) and column 4 \(Torque\) could both": text(
-        "time_s,n,M,Torque", [(t, n, 0.0, m) for t, n, m in ROWS]
+    r"line 1: column 3 \(M\) and column 4 \(Torque\) could both": (
+        text("time_s,n,M,Torque", FIRST_IS_WRONG),
+        "Torque",
     ),
-    r"column 3 \(Md\) and column 4 \(Md\)": text("time_s,n,Md,Md", [(t, n, 0.0, m) for t, n, m in ROWS]),
-    r"\(Torque\) and column 4 \(Torque_2\)": text("time_s,n,Torque,Torque_2", [(t, n, 0.0, m) for t, n, m in ROWS]),
-    r"\(Moment\) and column 4 \(Moment Flansch": text(
-        "time_s,n,Moment,Moment Flansch", [(t, n, 0.0, m) for t, n, m in ROWS]
-    ),
-    "no column holds torque": text("time_s,n,Welle 2 [Nm]"),
-    "the title mentions kNm": text("In kNm\ntime_s,n,M", [(t, n, m / 1000) for t, n, m in ROWS]),
-    "'Nm eff' is no known unit": text("time_s,n,M [Nm eff]"),
-    "line 2, column 1 .*could mean 1000 or 1.000": text(
-        "time_s;n;M",
-        [(f"{t},000", f"{n:.1f}", f"{m:.1f}") for t, n, m in ROWS[:999]] + [(t, n, m) for t, n, m in ROWS[999:]],
-        ";",
+    r"column 3 \(Md\) and column 4 \(Md\)": (text("time_s,n,Md,Md", FIRST_IS_WRONG), "Md#2"),
+    r"\(Torque\) and column 4 \(Torque_2\)": (text("time_s,n,Torque,Torque_2", FIRST_IS_WRONG), "Torque_2"),
+    r"\(Moment\) and column 4 \(Moment Flansch": (text("time_s,n,Moment,Moment Flansch", FIRST_IS_WRONG), "4"),
+    r"\(M\) and column 4 \(T10F .Nm.\) could both": (text("time_s,n,M,T10F [Nm]", FIRST_IS_WRONG), "T10F"),
+    r"\(A .Nm.\) and column 4 \(B .Nm.\) could be it": (text("time_s,n,A [Nm],B [Nm]", FIRST_IS_WRONG), "B"),
+    "the title mentions kNm": (text("In kNm\ntime_s,n,M", [(t, n, m / 1000) for t, n, m in ROWS]), "kNm"),
+    "the title mentions daNm": (text("Flange of 500 daNm\ntime_s,n,M"), "Nm"),
+    "'Nm eff' is no known unit": (text("time_s,n,M [Nm eff]"), "Nm"),
+    "line 2, column 1 .*could mean 1000 or 1.000": (
+        text(
+            "time_s;n;M",
+            [(f"{t},000", f"{n:.1f}", f"{m:.1f}") for t, n, m in ROWS[:999]] + [(t, n, m) for t, n, m in ROWS[999:]],
+            ";",
+        ),
+        "comma",
     ),
 }
 
 
+def suggested(error):
+    return shlex.split(re.search("such as (--.*), or with --profile", error)[1])
+
+
 @pytest.mark.parametrize("message", AMBIGUOUS)
-def test_an_ambiguity_names_its_place_and_an_option_that_settles_it(judge, clean, message):
-    error = judge(AMBIGUOUS[message], exit_code=2)["error"]
+def test_an_ambiguity_names_its_place_and_an_option_and_leaves_the_choice_to_the_user(judge, clean, message):
+    content, right = AMBIGUOUS[message]
+    error = judge(content, exit_code=2)["error"]
     assert re.search(message, error)
-    option = shlex.split(re.search("such as (--.*), or with --profile", error)[1])
-    assert figures(judge(AMBIGUOUS[message], *option)) == clean
+    option, argument = suggested(error)
+    chosen, blanks = re.subn("(HEADING|UNIT|MARK)$", right, argument)
+    assert blanks == 1
+    assert figures(judge(content, option, chosen)) == clean
 
 
-def test_another_column_in_a_fitting_unit_is_pointed_out(judge):
-    result = judge(text("time_s,speed_rpm,M,T10F [Nm]", [(*row, 0.0) for row in ROWS]))
-    assert "not from column 4 (T10F [Nm])" in result["reading"]["recording"]["notes"][0]
+@pytest.mark.parametrize("set_point", ["SP_M_BRK", "EngTrqReq", "Welle Soll", "Wellensollwert", "Mcmd", "Shaft (set)"])
+def test_a_set_point_is_never_suggested(judge, clean, set_point):
+    content = text(f"time_s,n,{set_point} [Nm],M_BRK [Nm]", FIRST_IS_WRONG)
+    assert figures(judge(content, *suggested(judge(content, exit_code=2)["error"]))) == clean
+    alone = judge(text(f"time_s,n,{set_point} [Nm]"), exit_code=2)["error"]
+    assert suggested(alone) == ["--column", "torque_nm=HEADING"]
+
+
+@pytest.mark.parametrize("other", ["Turbo speed [rpm]", "SP_M [Nm]", "Friction torque [Nm]", "ECU_Trq [Nm]"])
+def test_a_column_that_holds_something_else_is_no_rival(judge, clean, other):
+    assert figures(judge(text(f"time_s,n,{other},M", FIRST_IS_WRONG))) == clean
 
 
 def test_set_points_that_pass_for_actual_values_get_a_warning(judge):
@@ -192,14 +212,14 @@ def test_a_thousands_separator_is_told_from_a_decimal_mark(judge):
 
 def test_of_two_sheets_that_fit_one_must_be_chosen(judge, clean, tmp_path):
     path = beds.write_xlsx(tmp_path / "bed.xlsx", Cold=[NAMES, *ROWS[:50]], Hot=[NAMES, *ROWS])
-    assert "sheets Cold, Hot. Settle it with an option such as --sheet Hot" in judge(path, exit_code=2)["error"]
+    assert "sheets Cold, Hot. Settle it with an option such as --sheet NAME" in judge(path, exit_code=2)["error"]
     assert "no sheet 'Warm', only Cold, Hot" in judge(path, "--sheet", "Warm", exit_code=2)["error"]
     assert figures(judge(path, "--sheet", "hot")) == clean
 
 
 def test_time_without_a_unit_is_refused_where_the_speed_proves_none(judge):
     steady = text("time,speed,torque", [(t / 10, 900.0, 5.0) for t in range(6000)])
-    assert re.search(r"column 1 \(time\): time has no unit.*--unit time_s=s", judge(steady, exit_code=2)["error"])
+    assert re.search(r"column 1 \(time\): time has no unit.*--unit time_s=UNIT", judge(steady, exit_code=2)["error"])
 
 
 def test_a_marker_of_the_beds_own_is_pointed_out_and_can_be_declared(judge, clean):

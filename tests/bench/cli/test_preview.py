@@ -102,7 +102,7 @@ def test_emissions_from_a_german_workbook_by_the_clock(tmp_path):
     test = sampled.write_test(tmp_path, {"whtc_hot": columns}, profile="bed.toml")
     test.write_text(test.read_text().replace("whtc_hot.csv", "hot.xlsx"))
     (tmp_path / "bed.toml").write_text('[columns]\nnox_ppm = "CLD 2"\n')
-    assert 'nox_ppm = "ppm" under [units]' in answer("emissions", test, exit_code=2)["error"]
+    assert 'nox_ppm = "UNIT" under [units]' in answer("emissions", test, exit_code=2)["error"]
     (tmp_path / "bed.toml").write_text('[columns]\nnox_ppm = "CLD 2"\n[units]\nnox_ppm = "ppm"\n')
     result = answer("emissions", test)
     assert (sampled.masses(result), len(clean)) == (pytest.approx(clean), 5)

@@ -9,8 +9,8 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QWidget
 
-from bench.config.profile import units_of
 from bench.evaluation.preview import Preview
+from bench.records.quantities import SPEED, TORQUE
 from bench.records.reading.profile import Profile
 from bench.records.recordings import RECORDED, REFERENCES
 from gui.widgets import GAP, Label, set_tone
@@ -72,10 +72,16 @@ class ColumnForm(QWidget):
             heading, understood = read.get(name, ("", None))
             found = f"{_AUTOMATIC}: {heading or 'none'}" if preview and name not in profile.columns else _AUTOMATIC
             is_optional = quantity in REFERENCES or quantity.unit == "%"
-            _offer(self.columns[name], found, [*[("None", "")] * is_optional, *offered], profile.columns.get(name))
+            items = [("None", ""), *offered] if is_optional else offered
+            if quantity in (SPEED, TORQUE):
+                items = [
+                    (f"{text}: a set point?" if each.looks_like_set_point else text, choice)
+                    for (text, choice), each in zip(offered, seen, strict=True)
+                ]
+            _offer(self.columns[name], found, items, profile.columns.get(name))
             unit = "clock" if understood and understood.unit_from == "clock" else understood.unit if understood else ""
             found = f"{_AUTOMATIC}: {unit}" if unit and name not in profile.units else _AUTOMATIC
-            _offer(self.units[name], found, [(each, each) for each in units_of(name)], profile.units.get(name))
+            _offer(self.units[name], found, [(each, each) for each in quantity.usual_units], profile.units.get(name))
         _offer(self.sheet, _AUTOMATIC, [(name, name) for name in (preview.sheets if preview else ())], profile.sheet)
         _offer(self.decimal, _AUTOMATIC, [("Point: 1,234.5", "point"), ("Comma: 1.234,5", "comma")], profile.decimal)
 
