@@ -45,10 +45,10 @@ def unit_of_column(grid: Grid, column: Column, quantity: Quantity) -> tuple[str,
         raise grid.header_refusal(f"{quoted(unknown[0])} is no known unit of {quantity.label}. {remedy}", column)
     if len({scale(quantity, unit) for unit in units}) > 1:
         raise grid.header_refusal(f"its units disagree: {' and '.join(units)}. Keep the right one.", column)
-    for stated in _UNIT_IN_TITLE.finditer("" if units else "\n".join(grid.layout.titles)):
-        if key(stated[0]) in quantity.factors:
+    for mentioned in _UNIT_IN_TITLE.finditer("" if units else "\n".join(grid.layout.titles)):
+        if key(mentioned[0]) in quantity.factors:
             remedy = grid.unit_remedy(quantity)
-            raise grid.header_refusal(f"it has no unit, and the title mentions {stated[0]}. {remedy}", column)
+            raise grid.header_refusal(f"it has no unit, and the title mentions {mentioned[0]}. {remedy}", column)
     if column.heading.lower() == quantity.standard and scale(quantity, (units or [""])[0]) == (1, 0):
         return quantity.unit, "file"
     return (units[0], "file") if units else (quantity.unit, "default")
