@@ -8,7 +8,7 @@ from importlib.resources import files
 
 OVERRIDDEN = "laboratory"
 # Weakest first: a criterion that rests on several figures carries the weakest mark.
-_MARKS = (OVERRIDDEN, "recalled", "sister rule", "checked", "GTR 2", "R101", "R49")
+_MARKS = (OVERRIDDEN, "own", "recalled", "sister rule", "checked", "GTR 2", "R101", "R49")
 
 
 @dataclass(frozen=True)

@@ -168,7 +168,7 @@ def _unevaluated(checks: Sequence[Check]) -> Iterator[str]:
 
 
 def _mark(criterion: Criterion) -> str:
-    return f" ({criterion.known})" * (criterion.known in ("recalled", "sister rule"))
+    return f" ({criterion.known})" * (criterion.known in ("own", "recalled", "sister rule"))
 
 
 def _sentence(criterion: Criterion) -> str:

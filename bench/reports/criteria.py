@@ -21,6 +21,7 @@ _KNOWN = {
     "checked": "read in a source that restates or implements R49",
     "sister rule": "read in a rule for other engines; that {rule} says the same is recalled",
     "recalled": "from memory, checked against no text",
+    "own": "dynocell's own figure, where the text has none",
     "laboratory": "set by the laboratory",
 }
 
