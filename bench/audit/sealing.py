@@ -15,6 +15,7 @@ from bench.errors import Refusal
 from bench.records.amendments import Amendment
 from bench.records.database import Reader
 from bench.records.files import json_text, now_text, sha256_of, write_json
+from bench.records.journal import journalled, note_written
 from bench.records.run_folder import RunFolder
 
 _PATIENCE_S = 300.0  # another command may be judging the same run
@@ -59,15 +60,21 @@ class Ledger:
         return self._folder.last_revision
 
     def add_amendment(self, amendment: Amendment) -> None:
-        self._add(f"amendments/{amendment.number}.json", amendment.model_dump(mode="json"))
+        advice = (
+            f"Amendment {amendment.number} is part of the run now, and its report does not show it yet. "
+            f"Mend the cause, and run: dynocell report {self._folder.path}"
+        )
+        self._add(f"amendments/{amendment.number}.json", amendment.model_dump(mode="json"), advice)
 
-    def _add(self, name: str, content: dict[str, Any]) -> None:
+    def _add(self, name: str, content: dict[str, Any], advice: str = "") -> None:
         folder, seal = self._folder, self.found.seal
         if seal is None:
             raise still_recording(folder)
         entry = {name: hashlib.sha256(json_text(content).encode()).hexdigest()}
-        write_json(folder.seal, replace(seal, pending=entry).stored())
+        with journalled():  # an entry without its file counts for nothing
+            write_json(folder.seal, replace(seal, pending=entry).stored())
         write_json(folder.path / name, content)
+        note_written(folder.path / name, advice)
         seal = replace(seal, added=seal.added | entry)
         write_json(folder.seal, seal.stored())
         self.found = replace(self.found, seal=seal, hashes=self.found.hashes | entry)
@@ -91,10 +98,12 @@ def opened(folder: RunFolder) -> Iterator[Ledger]:
         refuse_if_changed(folder, found)
         if found.state is State.UNSEALED:
             seal = seal_record(folder, late=True)
+            note_written(folder.seal, "The run was sealed late. Mend the cause, and run the command again.")
             found = Inspection(State.INTACT, seal, seal.record)
         elif found.seal and found.seal.pending:  # a crash came between a file and its entry
             seal = replace(found.seal, pending={})
-            write_json(folder.seal, seal.stored())
+            with journalled():
+                write_json(folder.seal, seal.stored())
             found = replace(found, seal=seal)
         if found.seal:
             folder.unmark()

@@ -17,6 +17,7 @@ import typer
 
 from bench.cli.engine_options import EngineOptions
 from bench.errors import BenchLost, Refusal
+from bench.records.journal import journalled
 
 
 class Exit(IntEnum):
@@ -91,7 +92,8 @@ def tell(message: str) -> None:
 
 def _answer(function: Callable[..., Answer], given: dict[str, Any]) -> Answer:
     try:
-        return function(**given)
+        with journalled() as journal:
+            return function(**given)
     except Refusal as refusal:
         problems, code = (
             [problem.rstrip(".?") + ("?" if problem.endswith("?") else ".") for problem in refusal.problems],
@@ -106,5 +108,9 @@ def _answer(function: Callable[..., Answer], given: dict[str, Any]) -> Answer:
             raise
         problems = [f"dynocell failed with {error!r}. Please report it; DYNOCELL_DEBUG=1 shows where."]
         code = Exit.UNFINISHED
-    tell("\n".join(problems))
-    return Answer({"error": "\n".join(problems), "problems": problems}, exit=code)
+    stored = [str(path) for path in journal.stored]
+    error_text = "\n".join([*problems, *journal.account()])
+    tell(error_text)
+    if stored:
+        return Answer({"error": error_text, "problems": problems, "stored": stored}, exit=Exit.UNFINISHED)
+    return Answer({"error": error_text, "problems": problems}, exit=code)

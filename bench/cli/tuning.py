@@ -11,6 +11,7 @@ from bench.cli.judging import CycleName
 from bench.cli.outcomes import Answer, Exit, tell
 from bench.cli.running import CellOption
 from bench.errors import Refusal, gathered
+from bench.records.journal import journalled
 
 if TYPE_CHECKING:
     from bench.config.cell import Cell
@@ -55,9 +56,11 @@ def tune(
     if not write:
         return replace(answer, shown=[*answer.shown, f"Nothing was written. To take the proposed settings: {later}"])
     try:
-        done = adopt(out, cell, engine_options.engine)
+        with journalled() as journal:
+            done = adopt(out, cell, engine_options.engine)
     except Refusal as refusal:  # the engine has run, so this is no longer a refusal
-        tell(f"{refusal}.\nThe run is kept. Afterwards, run: {later}")
+        written = "".join(f"{path} has its new settings already. " for path in journal.stored)
+        tell(f"{refusal}.\n{written}The run is kept. Afterwards, run: {later}")
         return replace(answer, data={**answer.data, "error": str(refusal)}, exit=Exit.UNFINISHED)
     return replace(answer, data=answer.data | done.data, shown=[*answer.shown, *done.shown])
 

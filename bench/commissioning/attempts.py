@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from bench.config.cell import Cell
 from bench.errors import Refusal
 from bench.records.files import replacing, write_json
+from bench.records.journal import note_written
 from bench.records.text import read_text
 
 FORMAT = 1
@@ -50,6 +51,7 @@ def digest_of(settings: dict[str, Any]) -> str:
 
 class Attempts:
     def __init__(self, cell: Cell) -> None:
+        self._cell_file = cell.file.path
         self.folder = cell.file.path.with_name(f"{cell.file.path.stem}.commissioning")
 
     def read(self) -> list[Attempt]:
@@ -57,7 +59,11 @@ class Attempts:
         return [_read(path) for _, path in self._numbered()]
 
     def add(self, attempt: Attempt) -> None:
-        write_json(self.folder / "attempts" / f"{self._next_name(attempt.step)}.json", attempt.model_dump(mode="json"))
+        path = self.folder / "attempts" / f"{self._next_name(attempt.step)}.json"
+        write_json(path, attempt.model_dump(mode="json"))
+        if attempt.figures.get("correction") and not attempt.figures["written"]:
+            command = f"dynocell calibrate --cell {self._cell_file} --write"
+            note_written(path, f"The weights need not be hung again. Mend the cause, and run: {command}")
 
     def new_run(self, step: str) -> Path:
         """A bench that was killed leaves a run without an attempt."""

@@ -13,6 +13,7 @@ from bench.control.states import Reaction
 from bench.errors import Refusal
 from bench.hosting.user_state import state_folder
 from bench.records.files import write_json
+from bench.records.journal import journalled
 from instruments.devices import make_driver
 from instruments.drive import DriveSettings
 from instruments.mistakes import SetupError
@@ -81,5 +82,5 @@ class Latch:
             return
         with contextlib.suppress(OSError):
             self._spare.replace(self._path)
-        with contextlib.suppress(Refusal):
+        with contextlib.suppress(Refusal), journalled():
             write_json(self._path, {"trips": [trip.as_json() for trip in trips]})

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.errors import Refusal
+from bench.records.journal import note_written
 
 
 @contextlib.contextmanager
@@ -20,6 +21,7 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         draft.replace(path)
+        note_written(path)
     except OSError as error:
         raise Refusal(
             f"{path}: it cannot be written ({error.strerror}). Close any program that has it open, "

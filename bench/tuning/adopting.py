@@ -56,9 +56,6 @@ def write_settings(
     elif of_engine:
         left = [f"{key} = {value:g} is not written. Put it into an engine file" for key, value in of_engine.items()]
     if of_cell:
-        try:
-            rewrite(cell.file.path, of_cell, load_cell)
-        except Refusal as refusal:
-            raise Refusal(*refusal.problems, *(f"{path} has its new settings already" for path in written)) from refusal
+        rewrite(cell.file.path, of_cell, load_cell)
         written[str(cell.file.path)] = [keys[-1] for keys in of_cell]
     return written, left

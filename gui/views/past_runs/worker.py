@@ -21,6 +21,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from bench.control.executors import OwnThread
 from bench.errors import Refusal
+from bench.records.journal import journalled
 
 _Result = TypeVar("_Result")
 Refused = Callable[[tuple[str, ...]], None]
@@ -172,9 +173,10 @@ def serve(pipe: Connection) -> None:
 
 def _outcome(work: Callable[[], object]) -> object:
     try:
-        return work()
+        with journalled() as journal:
+            return work()
     except Refusal as refusal:
-        return refusal
+        return Refusal(*refusal.problems, *journal.account())
     except Exception as error:
         failure = RuntimeError(repr(error))  # not every error can be pickled
         failure.add_note(traceback.format_exc())
