@@ -5,7 +5,7 @@ from dataclasses import asdict
 from bench.checks.judging import CheckResult, Provenance
 from bench.checks.phrases import reasons
 from bench.evaluation.as_json import Json
-from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.provenance import provenance_json
 
 
@@ -18,6 +18,8 @@ def check_json(result: CheckResult, provenance: Provenance) -> Json:
         "settings": dict(result.settings),
         "verdict": result.verdict,
         "reasons": reasons(result),
+        "shortfalls": shortfalls_json(result.shortfalls),
+        "made_up": readings.is_example,
         "criteria": criteria_json(findings.criteria),
         "conditions": criteria_json(findings.conditions),
         "values": dict(findings.values),

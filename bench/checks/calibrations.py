@@ -3,7 +3,7 @@
 from bench.checks import measures
 from bench.checks.form import Derived, Form, Graph, Order, Reading
 from cycles.checks import flow_meters
-from cycles.checks.linearity import linearity
+from cycles.checks.linearity import verification
 
 _FLOW = Reading("flow_m3_s", "reference flow", measures.M3_S, "q qs qref")
 _INLET_KPA = Reading("inlet_kpa", "inlet pressure", measures.ABSOLUTE_KPA, "pp pin")
@@ -13,18 +13,18 @@ _STANDARD = "The reference flow Q is at 273 K and 101.3 kPa."
 LINEARITY = Form(
     "Linearity",
     "9.2",
-    linearity,
+    verification,
     (
         Reading("reference", "reference value", None, "ref standard applied nominal x"),
         Reading("reading", "instrument reading", None, "measured indicated y"),
     ),
     (
-        Derived("fitted", "Fitted value", None, "a0 + a1·x, by least squares (11)", "recalled"),
+        Derived("fitted", "Fitted value", None, "a0 + a1·x, by least squares (11)", "R49"),
         Derived("deviation_pct", "Deviation", "% max", "reading less fitted value", "convention"),
-        Derived("a1", "Slope a1", "", "", "recalled"),
-        Derived("a0", "Intercept a0", None, "", "recalled"),
-        Derived("offset", "Intercept as judged", None, "|x_min·(a1 − 1) + a0|", "sister rule"),
-        Derived("see", "SEE", None, "√(Σ(y − a0 − a1·x)² / (n − 2))", "recalled"),
+        Derived("a1", "Slope a1", "", "", "R49"),
+        Derived("a0", "Intercept a0", None, "", "R49"),
+        Derived("offset", "Intercept as judged", None, "|x_min·(a1 − 1) + a0|", "R49"),
+        Derived("see", "SEE", None, "√(Σ(y − a0 − a1·x)² / (n − 2))", "R49"),
         Derived("maximum", "Maximum", None, "the largest reference value, without its sign", "convention"),
     ),
     graph=Graph("reference", "reading", "Regression line", "linearity.see", "± SEE limit"),
@@ -44,7 +44,7 @@ PDP = Form(
     (
         Derived("x0_s", "X0", "s/rev", "√((p_out − p_p) / p_out) / n, with n in rev/s (86)", "recalled"),
         Derived("v0_m3", "V0", "m³/rev", "(Q / n)·(T / 273)·(101.3 / p_p) (85)", "recalled"),
-        Derived("deviation_pct", "Deviation", "%", "of the line from V0", "sister rule"),
+        Derived("deviation_pct", "Deviation", "%", "of the line from V0", "R49"),
         Derived("d0_m3", "D0", "m³/rev", "V0 = D0 − m·X0, by least squares (87)", "recalled"),
         Derived("slope_m3_s", "m", "m³/s", "", "recalled"),
     ),
@@ -62,7 +62,7 @@ CFV = Form(
         Derived("k_v", "K_v", "m³·√K/(s·kPa)", "Q·√T / p_p (88)", "recalled"),
         Derived("deviation_pct", "Deviation", "%", "of K_v from the mean", "convention"),
         Derived("choked", "Taken as choked", "", "", "convention"),
-        Derived("mean_k_v", "Mean K_v", "m³·√K/(s·kPa)", "of the choked points", "sister rule"),
+        Derived("mean_k_v", "Mean K_v", "m³·√K/(s·kPa)", "of the choked points", "R49"),
         Derived("choked_points", "Choked points", "", "", "convention"),
         Derived("lowest_inlet_kpa", "Lowest choked inlet pressure", "kPa", "", "convention"),
     ),
@@ -80,7 +80,7 @@ SSV = Form(
     (
         Derived("reynolds", "Re", "", "27.43831·60·Q / (d_V·μ) (90); the viscosity μ of (91) is recalled", "R49"),
         Derived("c_d", "C_d", "", "Q / ((0.005692 / 60)·d_V²·p_p·S) (89), with the root S of (54)", "R49"),
-        Derived("deviation_pct", "Deviation", "%", "of the curve from C_d", "sister rule"),
+        Derived("deviation_pct", "Deviation", "%", "of the curve from C_d", "R49"),
         Derived("a0", "a0", "", "C_d = a0 + a1·x + a2·x² + a3·x³, with x = √(10⁶ / Re)", "convention"),
         *(Derived(term, term, "", "", "convention") for term in ("a1", "a2", "a3")),
         Derived("lowest_reynolds", "Lowest Re", "", "", "convention"),

@@ -57,7 +57,7 @@ class Derived:
     symbol: str
     unit: str | None  # None: that of the readings
     equation: str
-    known: Literal["R49", "sister rule", "recalled", "convention"]
+    known: Literal["R49", "recalled", "convention"]
 
 
 @dataclass(frozen=True)

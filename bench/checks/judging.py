@@ -8,9 +8,11 @@ from bench.checks import calibrations, trials
 from bench.checks.form import Derived, Form
 from bench.checks.readings import Readings, read_readings
 from bench.errors import Refusal
+from bench.evaluation import wording
 from cycles.checks.findings import Findings, Setting
-from cycles.criterion import Verdict
+from cycles.criterion import Criterion, Verdict
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall
 
 FORMS: dict[str, tuple[Form, ...]] = {
     "linearity": (calibrations.LINEARITY,),
@@ -55,6 +57,12 @@ class CheckResult:
         return self.findings.verdict
 
     @property
+    def shortfalls(self) -> list[Shortfall]:
+        unmet = [each for each in self.findings.conditions if not each.passed]
+        remedy = "Repeat or complete the check"
+        return [*(Shortfall(Kind.UNFIT, condition_text(each), remedy) for each in unmet), *self.findings.shortfalls]
+
+    @property
     def cvs(self) -> Mapping[str, Setting]:
         """A calibration that did not pass must not reach a cell file."""
         return self.findings.cvs if self.verdict is Verdict.VALID else {}
@@ -69,6 +77,14 @@ class CheckResult:
 
     def unit_of(self, derived: Derived) -> str:
         return self.readings.unit if derived.unit is None else derived.unit
+
+
+def condition_text(condition: Criterion) -> str:
+    value = f"{condition.value:g} {condition.unit}".strip()
+    return (
+        f"{wording.label(condition)}: {value}; the check needs {wording.limit_text(condition)} "
+        f"({condition.paragraph}, {condition.known})"
+    )
 
 
 def judge_table(kind: str, path: Path, settings: Mapping[str, str | float], regulation: Regulation) -> CheckResult:

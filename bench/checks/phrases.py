@@ -11,11 +11,17 @@ from bench.checks.judging import CheckResult
 from bench.evaluation import wording
 from cycles.arrays import Flags, Floats
 from cycles.checks.findings import Setting
-from cycles.criterion import Criterion, Verdict
+from cycles.criterion import Verdict
 
 VERDICTS = {Verdict.VALID: "PASSED", Verdict.NOT_VALID: "FAILED", Verdict.INCOMPLETE: "NOT JUDGEABLE"}
+MADE_UP = "Made-up readings: this is no evidence about a real instrument"
 PASTE = "For a test file. In a cell file, the table is [emissions.cvs]."
-_SETTINGS = {"system": "{}", "throat_mm": "throat {} mm", "diameter_ratio": "diameter ratio {}"}
+_SETTINGS = {
+    "system": "{}",
+    "exact": "readings declared exact",
+    "throat_mm": "throat {} mm",
+    "diameter_ratio": "diameter ratio {}",
+}
 
 
 def title(result: CheckResult) -> str:
@@ -25,17 +31,8 @@ def title(result: CheckResult) -> str:
 
 def reasons(result: CheckResult) -> list[str]:
     """Why it did not pass."""
-    findings = result.findings
-    unmet = [condition_text(each) for each in findings.conditions if not each.passed]
-    return [*unmet, *findings.doubts] or [wording.sentence(each) for each in findings.criteria if not each.passed]
-
-
-def condition_text(condition: Criterion) -> str:
-    value = f"{condition.value:g} {condition.unit}".strip()
-    return (
-        f"{wording.label(condition)}: {value}; the check needs {wording.limit_text(condition)} "
-        f"({condition.paragraph}, {condition.known})"
-    )
+    failed = [wording.sentence(each) for each in result.findings.criteria if not each.passed]
+    return [str(each) for each in result.shortfalls] or failed
 
 
 def column_texts(values: Floats | Flags, unit: str = "", *, as_read: bool = False) -> list[str]:
@@ -65,4 +62,4 @@ def cvs_lines(cvs: Mapping[str, Setting]) -> list[str]:
 def _toml(value: Setting) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value) if isinstance(value, str) else repr(float(f"{value:.8g}"))
+    return json.dumps(value) if isinstance(value, str | int) else repr(float(f"{value:.8g}"))

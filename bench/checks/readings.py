@@ -15,6 +15,7 @@ from bench.records.tables import Column, Table, read_table
 from cycles.arrays import Floats
 
 _MOST_ROWS = 200
+_EXAMPLE = "example = true"  # as a line of its own above the header
 _WORD_END = re.compile(r"[\W_]|$")
 _AROUND_UNIT = re.compile(r"^(?:[\s_/,.:\[({-]|in\s)+|[\s\])}]+$")
 _TRANSLATIONS = {  # German and Russian
@@ -36,6 +37,7 @@ class Readings:
     lines: list[int]  # of each row, in the file
     unit: str  # as written, where the form takes any
     remarks: list[str]  # the lines above the header
+    is_example: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ def read_readings(path: Path, forms: Sequence[Form]) -> Readings:
     for order in form.orders:
         _check_order(table, order, values, {reading.name: column for reading, column in columns.items()})
     remarks = [text for line in table.layout.titles if (text := line.strip(' \t#/,;|"'))]
-    return Readings(form, values, lines, unit, remarks)
+    return Readings(form, values, lines, unit, [text for text in remarks if text != _EXAMPLE], _EXAMPLE in remarks)
 
 
 def _names(reading: Reading) -> frozenset[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from bench.checks import phrases
-from bench.checks.judging import CheckResult, Provenance
+from bench.checks.judging import CheckResult, Provenance, condition_text
 from bench.checks.plot import fit_svg
 from bench.checks.record_tables import cvs_table, equations_table, labels, readings_tables
 from bench.evaluation import wording
@@ -13,19 +13,17 @@ from bench.reports.document import Banner, Block, Document, Facts, Heading, Para
 from bench.reports.phrases import as_sentence, first_few, shortened, stated
 from cycles.criterion import Verdict, tightest
 
-_MADE_UP = "made-up readings"  # as the examples say above their header
 _POINTS_ON_LAST_PAGE = 12
 _MARKS = (
-    "How an equation is known: “R49” means read in a UN document that amends R49; “sister rule”, read in a rule for "
-    "other engines; “recalled”, from memory; “convention”, chosen by dynocell. Paragraph numbers are recalled, and "
-    "so are equation numbers, in round brackets, unless marked R49."
+    "How an equation is known: “R49” means read in R49's text, or in a UN document that amends it; “recalled”, from "
+    "memory; “convention”, chosen by dynocell. Equation numbers are in round brackets."
 )
 
 
 def check_document(result: CheckResult, provenance: Provenance, command: str) -> Document:
     method = f"{identity.R49}, {result.form.paragraph}: {phrases.title(result)}"
     remarks = result.readings.remarks
-    made_up = any(_MADE_UP in remark.lower() for remark in remarks)
+    stamp = ("EXAMPLE", phrases.MADE_UP) if result.readings.is_example else ("", "")
     about = (
         ("Instrument", stated(provenance.instrument)),
         ("Checked by", stated(provenance.operator)),
@@ -58,8 +56,7 @@ def check_document(result: CheckResult, provenance: Provenance, command: str) ->
         method,
         f"{result.form.title}, from "
         + (f"readings with SHA-256 {digest[:16]}…" if digest else "unidentified readings"),
-        "EXAMPLE" if made_up else "",
-        "Made-up readings: this is no evidence about a real instrument" if made_up else "",
+        *stamp,
         blocks,
     )
 
@@ -78,7 +75,7 @@ def _criteria(result: CheckResult) -> Iterator[Block]:
         rows = (criteria.criterion_row(each, judged=judged) for each in findings.criteria)
         yield criteria.criteria_table(rows, long_labels=not result.form.graph)
     for condition in findings.conditions:
-        yield Paragraph(as_sentence(phrases.condition_text(condition)), "plain" if condition.passed else "warning")
+        yield Paragraph(as_sentence(condition_text(condition)), "plain" if condition.passed else "warning")
     if not result.form.graph and len(result.readings.lines) > 1:
         yield Paragraph("Each row of readings is one trial. The worst value of each criterion is judged.")
     yield criteria.legend((*findings.criteria, *findings.conditions))

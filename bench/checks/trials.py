@@ -8,7 +8,7 @@ from cycles.checks import carbon, leaks, nox, recovery
 
 _INJECTED = Reading("injected_g", "injected mass", measures.GRAMS)
 _CVS = Reading("cvs_kg", "mass through the CVS", measures.KG, "med")
-_ERROR = Derived("error_pct", "Error", "%", "of the recovered mass from the injected", "sister rule")
+_ERROR = Derived("error_pct", "Error", "%", "of the recovered mass from the injected", "R49")
 RECOVERY = (
     Form(
         "System recovery of propane",
@@ -45,7 +45,7 @@ RECOVERY = (
     Form(
         "System recovery",
         "9.5.5",
-        recovery.recovery,
+        recovery.stated_recovery,
         (_INJECTED, Reading("recovered_g", "recovered mass", measures.RECOVERED_G)),
         (_ERROR,),
         note="The recovered mass was computed elsewhere.",
@@ -54,7 +54,7 @@ RECOVERY = (
 )
 
 _IN_USE = Reading("in_use_l_min", "flow in use", measures.L_MIN, "inuseflow")
-_LEAK_PCT = Derived("leak_pct", "Leak rate", "%", "of the flow in use", "sister rule")
+_LEAK_PCT = Derived("leak_pct", "Leak rate", "%", "of the flow in use", "R49")
 LEAK = (
     Form(
         "Leak check by flow",
@@ -75,7 +75,12 @@ LEAK = (
             Reading("duration_s", "duration", measures.SECONDS, "time"),
             _IN_USE,
         ),
-        (Derived("leak_l_min", "Leak", "l/min", "V·(p_end − p_start) / (101.3·t)", "recalled"), _LEAK_PCT),
+        (
+            Derived(
+                "leak_l_min", "Leak", "l/min", "V·(p_end − p_start) / (p·t) (71), with p taken as 101.3 kPa", "R49"
+            ),
+            _LEAK_PCT,
+        ),
         (Order("start_kpa", "end_kpa", "Give absolute pressures, and let the line settle first.", or_equal=True),),
         marker="volume_l",
     ),
@@ -84,7 +89,7 @@ LEAK = (
         "9.3.4",
         leaks.leak_by_span_gas,
         (Reading("span_ppm", "span gas", measures.PPM), Reading("probe_ppm", "reading by the probe", measures.LOW_PPM)),
-        (Derived("response_pct", "Response", "%", "of the span gas's concentration", "sister rule"),),
+        (Derived("response_pct", "Response", "%", "of the span gas's concentration", "R49"),),
         marker="probe_ppm",
     ),
 )
@@ -103,8 +108,8 @@ CONVERTER = Form(
     ),
     (
         Derived("efficiency_pct", "Efficiency", "%", "100·(1 + (a − b) / (c − d))", "recalled"),
-        Derived("no_left_pct", "Span gas left by ozone", "%", "d, of the first NO reading", "sister rule"),
-        Derived("excess_pct", "NOx excess", "%", "of the last NOx reading over the first NO reading", "sister rule"),
+        Derived("no_left_pct", "Span gas left by ozone", "%", "d, of the first NO reading", "R49"),
+        Derived("excess_pct", "NOx excess", "%", "of the last NOx reading over the first NO reading", "R49"),
     ),
     (
         Order("no_oxygen_ppm", "no_span_ppm", "Oxygen dilutes the span gas: check the order of the columns."),
@@ -142,17 +147,18 @@ QUENCH = replace(
         *DRY_QUENCH.derived,
         Derived("water_pct", "Water H", "%", "100·saturation pressure / bubbler pressure", "recalled"),
         Derived("expected_no_ppm", "Expected NO D_e", "ppm", "D_w·(1 − H / 100)", "recalled"),
-        Derived("max_water_pct", "Highest water H_m", "%", "as given, or else 0.9·A, for diesel", "recalled"),
+        Derived("max_water_pct", "Highest water H_m", "%", "as given, or else α/2·A (80) with α = 1.8", "R49"),
         Derived("water_quench_pct", "Water quench", "%", "100·((D_e − C_w) / D_e)·(H_m / H)", "recalled"),
-        Derived("quench_pct", "Combined quench", "%", "the sum of the two", "sister rule"),
+        Derived("quench_pct", "Combined quench", "%", "the sum of the two", "R49"),
     ),
-    note="Quench is a share of the NO reading. That is stricter than a share of full scale.",
+    note="Quench is a share of the NO reading. That is stricter than a share of full scale. "
+    "Without max_water_pct the figures are for diesel, and a pass must hold for natural gas too.",
 )
 
 _PER_CO2 = "·q_mew·12.011 / (100·M_e)"
 CARBON = Form(
     "Carbon-flow check",
-    "9.4.6.2",
+    "9.4.6.4",
     carbon.carbon_flow,
     (
         Reading("fuel_kg_s", "fuel flow (q_mf)", measures.KG_S, "fuelflow qmf"),
@@ -166,6 +172,7 @@ CARBON = Form(
         Reading("ambient_co2_pct", "wet CO2 in ambient air (c_a)", measures.AMBIENT_PCT),
     ),
     (
+        Derived("dilution_ratio", "Dilution ratio", "", "q_mdew / (q_mdew − q_mdw)", "convention"),
         Derived("fuel_carbon_kg_s", "Carbon by the fuel", "kg/s", "q_mf·w_BET / 100", "recalled"),
         Derived("exhaust_carbon_kg_s", "Carbon by raw exhaust", "kg/s", f"(c_r − c_a){_PER_CO2}", "recalled"),
         Derived(

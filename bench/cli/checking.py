@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bench.checks.judging import CheckResult
 
 Kind = Literal["linearity", "pdp", "cfv", "ssv", "recovery", "converter", "quench", "dry-quench", "leak", "carbon"]
-System = Literal["speed", "torque", "flow", "divider", "analyser", "temperature", "pressure", "balance"]
+System = Literal["speed", "torque", "flow", "divider", "analyser", "temperature", "pressure", "balance", "humidity"]
 _SYSTEMS = ", ".join(get_args(System))
 # By option: the kind that needs it, and what it is.
 _SETTINGS = {
@@ -32,6 +32,9 @@ def instrument(
     system: Annotated[System | None, typer.Option(metavar="NAME", help=f"For linearity: {_SYSTEMS}.")] = None,
     throat_mm: Annotated[float | None, typer.Option(metavar="MM", help="For ssv: the throat's diameter.")] = None,
     diameter_ratio: Annotated[float | None, typer.Option(metavar="R", help="For ssv: throat over inlet.")] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="For linearity: every reading really equalled its reference.")
+    ] = False,
     operator: Annotated[str | None, typer.Option(metavar="TEXT", help="Who did the check.")] = None,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="The instrument's name.")] = None,
     serial: Annotated[str | None, typer.Option(metavar="TEXT", help="The instrument's serial number.")] = None,
@@ -47,6 +50,10 @@ def instrument(
     from bench.records.files import hashes_of
 
     settings = _settings(kind, system, throat_mm, diameter_ratio)
+    if exact:
+        if kind != "linearity":
+            raise Refusal("--exact is only for linearity. Leave it out")
+        settings["exact"] = True
     result = judge_table(kind, table, settings, load_regulation(regulation))
     hashes = hashes_of(table, regulation)
     provenance = Provenance(operator, name, serial, standard, hashes)
@@ -82,7 +89,9 @@ def _summary(result: "CheckResult") -> list[Any]:
     from rich.text import Text
 
     from bench.checks import phrases
+    from bench.checks.judging import condition_text
     from bench.cli.tables import criteria_table, legend, overrides_text
+    from bench.evaluation import wording
     from cycles.criterion import Verdict
 
     findings, verdict = result.findings, result.verdict
@@ -92,9 +101,12 @@ def _summary(result: "CheckResult") -> list[Any]:
         *(f"  {reason}" for reason in phrases.reasons(result)),
         *overrides_text(result.regulation),
     ]
+    if result.readings.is_example:
+        parts.append(f"{phrases.MADE_UP}.")
     if verdict is Verdict.INCOMPLETE:
-        return parts
-    parts += [criteria_table(findings.criteria), *map(phrases.condition_text, findings.conditions)]
+        parts += [f"Not judged: {wording.sentence(each)}" for each in findings.criteria]
+    else:
+        parts += [criteria_table(findings.criteria), *map(condition_text, findings.conditions)]
     parts += [f"{each.symbol}: {phrases.value_text(result, each)}" for each in result.overall]
     if "choked" in findings.rows:
         left_out = [str(n) for n, used in zip(result.readings.lines, findings.rows["choked"], strict=True) if not used]

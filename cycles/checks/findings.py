@@ -8,10 +8,11 @@ import numpy as np
 from cycles.arrays import Flags, Floats
 from cycles.criterion import Criterion, Verdict, between, within
 from cycles.regulation import Regulation
-from cycles.verdicts import verdict_of
+from cycles.verdicts import Kind, Shortfall, verdict_of
 
 Setting = str | float | list[float]
-NO_FIT = "There are too few different points for a fit"
+NO_FIT = Shortfall(Kind.MISSING, "There are too few different points for a fit", "Measure at more settings")
+_SAME_SETTING = 0.002  # of the value. Our own bound: readings of one setting differ by their noise
 _DECIMALS = 10  # typed readings often lie exactly on a limit, and binary arithmetic must not push them over
 
 
@@ -19,7 +20,7 @@ _DECIMALS = 10  # typed readings often lie exactly on a limit, and binary arithm
 class Findings:
     criteria: tuple[Criterion, ...]  # on the instrument
     conditions: tuple[Criterion, ...] = ()  # on how the check was done
-    doubts: tuple[str, ...] = ()  # why the readings prove nothing, where the regulation gives no figure
+    shortfalls: tuple[Shortfall, ...] = ()  # why the readings prove nothing, where the regulation gives no figure
     rows: Mapping[str, Floats | Flags] = field(default_factory=dict)  # derived from each row
     values: Mapping[str, float] = field(default_factory=dict)  # derived from all rows
     curve: tuple[Floats, Floats] | None = None  # the fit, over the range of the points
@@ -28,9 +29,13 @@ class Findings:
     @property
     def verdict(self) -> Verdict:
         """A check that was not done as prescribed says nothing about the instrument, either way."""
-        if self.doubts or not all(condition.passed for condition in self.conditions):
-            return Verdict.INCOMPLETE
-        return verdict_of(self.criteria)
+        is_as_prescribed = not self.shortfalls and all(condition.passed for condition in self.conditions)
+        return verdict_of(self.criteria if is_as_prescribed else (), self.shortfalls)
+
+
+def applying(*cases: tuple[Flags | np.bool_, Shortfall]) -> tuple[Shortfall, ...]:
+    """Each shortfall whose flag is set in any row."""
+    return tuple(shortfall for flags, shortfall in cases if flags.any())
 
 
 def at_most(name: str, values: Floats | float, regulation: Regulation, figure: str, unit: str = "%") -> Criterion:
@@ -47,8 +52,16 @@ def all_within(name: str, values_pct: Floats, regulation: Regulation, figure: st
 
 
 def enough_points(name: str, settings: Floats, regulation: Regulation, figure: str) -> Criterion:
-    """A setting that is repeated counts once."""
-    return between(name, len(np.unique(settings)), regulation, figure, None)
+    return between(name, count_settings(settings), regulation, figure, None)
+
+
+def count_settings(settings: Floats) -> int:
+    """A setting that is repeated counts once, also where its readings differ a little."""
+    counted: list[float] = []
+    for setting in np.sort(settings).tolist():
+        if not counted or setting - counted[-1] > _SAME_SETTING * abs(setting):
+            counted.append(setting)
+    return len(counted)
 
 
 def excess_pct(value: Floats, base: Floats | float) -> Floats:

@@ -1,14 +1,33 @@
 """Calibration of a CVS's flow meter (9.5.2 to 9.5.4). The reference flow is at 273 K and 101.3 kPa."""
 
+import math
+
 import numpy as np
 
 from cycles.arrays import Flags, Floats
-from cycles.checks.findings import NO_FIT, Findings, all_within, at_most, enough_points, excess_pct, tidy
+from cycles.checks.findings import (
+    NO_FIT,
+    Findings,
+    all_within,
+    applying,
+    at_most,
+    count_settings,
+    enough_points,
+    excess_pct,
+    tidy,
+)
 from cycles.emissions.cvs import STANDARD_K, STANDARD_KPA, discharge_coefficient, reynolds_number, ssv_ideal_m3_s
 from cycles.regression import regress
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall
 
 _MOST_TERMS = 4  # as many as a [cvs] table takes
+_ONE_SPEED = 1.1  # our own bound on the highest pump speed over the lowest: a pump slows a little under load
+_MIXED_SPEEDS = Shortfall(
+    Kind.UNFIT,
+    "The pump ran at different speeds, and 9.5.2 calibrates each range by itself",
+    "Give each speed a table of its own",
+)
 
 
 def pdp(
@@ -18,7 +37,7 @@ def pdp(
     v0_m3 = flow_m3_s / rev_s * inlet_k / STANDARD_K * STANDARD_KPA / inlet_kpa
     x0_s = np.sqrt((outlet_kpa - inlet_kpa) / outlet_kpa) / rev_s
     rows = {"x0_s": x0_s, "v0_m3": v0_m3}
-    conditions = (enough_points("distinct_points", x0_s, regulation, "check.pdp.points"),)
+    conditions = (enough_points("distinct_points", outlet_kpa / inlet_kpa, regulation, "check.pdp.points"),)
     fit = regress(x0_s, v0_m3)
     if fit is None:
         return Findings((), conditions, (NO_FIT,), rows)
@@ -28,6 +47,7 @@ def pdp(
     return Findings(
         (all_within("largest_deviation", deviation_pct, regulation, "check.pdp.deviation_pct"),),
         conditions,
+        applying((pump_rpm > _ONE_SPEED * pump_rpm.min(), _MIXED_SPEEDS)),
         rows=rows | {"deviation_pct": deviation_pct},
         values=values,
         curve=(ends_s, fit.intercept + fit.slope * ends_s),
@@ -65,7 +85,7 @@ def ssv(
     reynolds = reynolds_number(flow_m3_s, throat_mm, inlet_k)
     rows = {"reynolds": reynolds, "c_d": c_d}
     conditions = (enough_points("distinct_points", flow_m3_s, regulation, "check.ssv.points"),)
-    settings = len(np.unique(flow_m3_s))
+    settings = count_settings(flow_m3_s)
     if settings < 3:
         return Findings((), conditions, (NO_FIT,), rows)
     # The fewest terms that hold: more would follow the noise, and stray further outside the calibrated range.
@@ -76,6 +96,7 @@ def ssv(
         if criterion.passed:
             break
     along = np.linspace(reynolds.min(), reynolds.max(), 100)
+    covered: list[float] = [math.floor(along[0]), math.ceil(along[-1])]  # a test must stay within it (8.5.1.4)
     return Findings(
         (criterion,),
         conditions,
@@ -83,7 +104,13 @@ def ssv(
         values={f"a{power}": term for power, term in enumerate(terms)}
         | {"lowest_reynolds": float(along[0]), "highest_reynolds": float(along[-1])},
         curve=(along, discharge_coefficient(terms, along)),
-        cvs={"kind": "ssv", "throat_mm": throat_mm, "diameter_ratio": diameter_ratio, "discharge": terms},
+        cvs={
+            "kind": "ssv",
+            "throat_mm": throat_mm,
+            "diameter_ratio": diameter_ratio,
+            "discharge": terms,
+            "reynolds": covered,
+        },
     )
 
 
@@ -93,7 +120,7 @@ def _choked(k_v: Floats, inlet_kpa: Floats, regulation: Regulation) -> Flags:
     for lowest_kpa in np.unique(inlet_kpa):
         rest = inlet_kpa > lowest_kpa
         if (
-            len(np.unique(inlet_kpa[rest])) < max(regulation["check.cfv.points"], 2)
+            count_settings(inlet_kpa[rest]) < max(regulation["check.cfv.points"], 2)
             or tidy(_scatter_pct(k_v[choked])) <= regulation["check.cfv.scatter_pct"]
             or k_v[inlet_kpa == lowest_kpa].mean() >= k_v[rest].mean()
         ):

@@ -12,7 +12,7 @@ def arguments(example, table=None):
 
 
 def changed(folder, example, old="", new="", rows=None):
-    text = (FOLDER / f"{example}.csv").read_text(encoding="utf-8")
+    text = (FOLDER / f"{example}.csv").read_text(encoding="utf-8").replace("# example = true\n", "")
     assert old in text
     lines = text.replace(old, new, 1).splitlines()
     return written(folder, example, "\n".join(lines if rows is None else lines[: 2 + rows]))

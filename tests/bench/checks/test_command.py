@@ -1,3 +1,4 @@
+import math
 import tomllib
 from typing import get_args
 
@@ -13,6 +14,9 @@ from cycles.regulation import r49
 from tests.bench.checks.examples import FOLDER, arguments, changed, written
 from tests.bench.commands import answer, call
 
+# Re = 4·ρ·Q / (π·d·μ) at the example's least and greatest flow, with air's 1.838e-5 kg/(m·s)
+REYNOLDS = approx([4 * 1.293 * m3_s / (math.pi * 0.1524 * 1.838e-5) for m3_s in (0.4339, 1.6192)], rel=3e-3)
+
 
 def test_every_kind_has_an_example_that_passes_and_says_that_it_is_made_up():
     results = [answer(*arguments(path.stem)) for path in FOLDER.glob("*.csv")]
@@ -20,6 +24,7 @@ def test_every_kind_has_an_example_that_passes_and_says_that_it_is_made_up():
     for result in results:
         assert (result["verdict"], result["reasons"]) == ("valid", [])
         assert result["remarks"][0].startswith("Made-up readings")
+        assert (result["made_up"], result["shortfalls"], len(result["remarks"])) == (True, [], 1)
         assert set(result["derived"]) >= set(result["values"])
 
 
@@ -36,7 +41,15 @@ def test_the_option_chooses_the_row_of_table_7(system):
     [
         ("pdp", {"d0_m3": approx(0.0335, rel=3e-3), "slope_m3_s": approx(0.27, rel=0.03)}),
         ("cfv", {"k_v": approx(0.215, rel=1e-3)}),
-        ("ssv", {"throat_mm": 152.4, "diameter_ratio": 0.8, "discharge": approx([0.9985, -0.0085], abs=2e-3)}),
+        (
+            "ssv",
+            {
+                "throat_mm": 152.4,
+                "diameter_ratio": 0.8,
+                "discharge": approx([0.9985, -0.0085], abs=2e-3),
+                "reynolds": REYNOLDS,
+            },
+        ),
     ],
 )
 def test_a_calibration_ends_with_lines_that_a_test_file_takes(kind, made_from):
@@ -47,8 +60,8 @@ def test_a_calibration_ends_with_lines_that_a_test_file_takes(kind, made_from):
 
 
 def test_a_cfv_says_which_lines_are_not_choked():
-    assert "not choked: 13, 14" in call(*arguments("cfv")).stdout
-    assert [row["line"] for row in answer(*arguments("cfv"))["rows"] if not row["choked"]] == [13, 14]
+    assert "not choked: 14, 15" in call(*arguments("cfv")).stdout
+    assert [row["line"] for row in answer(*arguments("cfv"))["rows"] if not row["choked"]] == [14, 15]
 
 
 def test_a_failed_calibration_gives_nothing_to_paste(tmp_path):
@@ -66,6 +79,74 @@ def test_too_few_points_are_not_judgeable(tmp_path, kind, rows):
     assert (result["verdict"], result["cvs"]) == ("incomplete", None)
     assert result["reasons"][0].startswith(f"Distinct points: {rows}; the check needs")
     assert "pass" not in call(*short).stdout.lower()
+
+
+def linearity_table(references, error=0.1):
+    return "reference,reading\n" + "\n".join(f"{each},{each + error}" for each in references)
+
+
+@pytest.mark.parametrize(
+    ("system", "references", "code"),
+    [
+        ("temperature", (273, 323, 373), 0),
+        ("pressure", (80, 95, 110), 0),
+        ("pressure", (80, 110), 3),
+        ("torque", (0, 500, 1000), 3),
+        ("humidity", range(0, 100, 10), 0),
+        ("analyser", range(100, 1100, 100), 3),  # no zero
+        ("balance", (0, 1, 2, 5, 10, 50, 100, 500, 1000, 5000), 0),
+        ("flow", (0, 500, 500.1, 500.2, 500.3, 1000, 1000.2, 1000.4, 1000.6, 1000.8), 3),  # three settings
+    ],
+)
+def test_the_points_that_linearity_needs(tmp_path, system, references, code):
+    command = written(tmp_path, "linearity", linearity_table(references))[:3]
+    assert len(answer(*command, "--system", system, exit_code=code)["shortfalls"]) == int(code == 3)
+
+
+def test_a_copy_of_the_reference_is_no_reading_unless_someone_vouches_for_it(tmp_path):
+    command = written(tmp_path, "linearity", linearity_table(range(0, 1000, 100), error=0))
+    result = answer(*command, exit_code=3)
+    assert ([each["kind"] for each in result["shortfalls"]], result["values"]["a1"]) == (["implausible"], approx(1))
+    assert "Not judged: Linearity slope is 1.0000" in call(*command).stdout
+    assert "readings declared exact" in call(*command, "--exact").stdout
+    assert answer(*command, "--exact")["settings"] == {"system": "torque", "exact": True}
+    assert "only for linearity" in answer(*arguments("pdp"), "--exact", exit_code=2)["error"]
+
+
+def test_a_second_column_of_readings_is_not_passed_over(tmp_path):
+    table = "reference [Nm],reading [Nm],reading [Nm]\n" + "\n".join(f"{n},{n}.01,{2 * n}" for n in range(10))
+    assert "could both be" in answer(*written(tmp_path, "linearity", table), exit_code=2)["error"]
+
+
+def test_one_restriction_read_six_times_is_one_point(tmp_path):
+    rows = "\n".join(f"0.5631,1205,{98.28 + n / 100},100.1,299.6" for n in range(6))
+    result = answer(*written(tmp_path, "pdp", f"flow_m3_s,pump_rpm,inlet_kpa,outlet_kpa,inlet_k\n{rows}"), exit_code=3)
+    assert result["reasons"][0].startswith("Distinct points: 1;")
+
+
+@pytest.mark.parametrize(
+    ("example", "old", "new", "expected"),
+    [
+        ("pdp", "0.56313,1204.9", "0.28157,602.45", "different speeds"),
+        ("carbon", "0.0015,0.0014,8.47,0.608", "0.0020,0.0015,8.47,2.17", "about 15"),
+        (
+            "carbon",
+            "0.0125,86.2,0.3050,28.9,0.0015,0.0014,8.47,0.608",
+            "0.00625,86.2,0.305,28.9,0.0015,0.0014,4.25,0.324",
+            "CO2 in raw exhaust: 4.25 %",
+        ),
+        ("quench", "870.0", "868.5", "no fuel is stated"),
+    ],
+)
+def test_a_check_that_proves_too_little_says_what_it_lacks(tmp_path, example, old, new, expected):
+    result = answer(*changed(tmp_path, example, old, new), exit_code=3)
+    (shortfall,) = result["shortfalls"]
+    assert expected in shortfall["cause"] and shortfall["remedy"] in result["reasons"][0]
+    assert result["criteria"][0]["value"] is not None
+
+
+def test_a_remark_sets_no_stamp(tmp_path):
+    assert answer(*changed(tmp_path, "leak"))["made_up"] is False
 
 
 def test_the_terminal_marks_what_is_recalled():
@@ -107,6 +188,8 @@ def test_a_row_of_units_that_recordings_do_not_have(tmp_path):
 def test_a_recovered_mass_may_be_given(tmp_path):
     result = answer(*written(tmp_path, "recovery", "injected_g,recovered_g\n50,48"), exit_code=1)
     assert result["criteria"][0]["value"] == approx(-4)
+    assert answer(*written(tmp_path, "recovery", "injected_g,recovered_g\n50,49.9"))["verdict"] == "valid"
+    assert "copy" in answer(*written(tmp_path, "recovery", "injected_g,recovered_g\n50,50"), exit_code=3)["reasons"][0]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +214,7 @@ def test_a_recovered_mass_may_be_given(tmp_path):
         ("leak-decay", "61.8", "58.2", "Give absolute pressures"),
         ("recovery", "background_ppm", "co_ppm", "both thc_ppm and co_ppm"),
         ("recovery", "thc_ppm", "thc [ppm C3]", "'ppm C3' is no known unit"),
-        ("carbon", "0.0015", "0.0020", "The tunnel carries the diluent and the sample"),
+        ("carbon", "0.0014", "0.0015", "The tunnel carries the diluent and the sample"),
     ],
 )
 def test_a_bad_table_is_refused_with_place_and_remedy(tmp_path, example, old, new, expected):

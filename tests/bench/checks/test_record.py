@@ -30,7 +30,7 @@ def test_the_record_holds_the_evidence(tmp_path):
     assert json.loads((tmp_path / "result.json").read_text()) == result
     assert (list(result["sha256"].values()), result["serial"]) == ([digest], "S-4711")
     for text in texts(tmp_path):
-        for expected in ("PASSED", "EXAMPLE", "9.5.4", "sister rule", "(89)", "(90)", "0.2500", "discharge = ["):
+        for expected in ("PASSED", "EXAMPLE", "9.5.4", "reynolds = [", "(89)", "(90)", "0.2500", "discharge = ["):
             assert expected in text
         for expected in (*who[1::2], "Checked by (signature)"):
             assert expected in text
@@ -63,7 +63,7 @@ def test_many_trials_are_all_listed(tmp_path):
 
 def test_users_text_stays_text(tmp_path):
     markup = "<b>*A*</b> #pagebreak() $x$"
-    table = f"# {markup}\nreference [<i>$^$],reading [<i>$^$]\n" + "".join(f"{n},{n}\n" for n in range(10))
+    table = f"# {markup}\nreference [<i>$^$],reading [<i>$^$]\n" + "".join(f"{n},{n}.01\n" for n in range(10))
     answer(*written(tmp_path, "linearity", table), "--standard", markup, "--report", tmp_path)
     assert not {"b", "i"} & {tag for tag, _ in page(tmp_path).tags}
     for text in texts(tmp_path):

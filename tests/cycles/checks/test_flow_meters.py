@@ -92,7 +92,15 @@ def subsonic(terms, points=16, middle=1.0):
 def test_an_ssv_gives_back_the_terms_that_a_test_would_use(terms):
     findings = subsonic(terms)
     assert findings.verdict == "valid"
-    assert findings.cvs == {"kind": "ssv", "throat_mm": 100, "diameter_ratio": 0.5, "discharge": approx(terms, 1e-4)}
+    (least, greatest), reynolds = findings.cvs["reynolds"], findings.rows["reynolds"]
+    assert least <= reynolds.min() < least + 1 and greatest - 1 < reynolds.max() <= greatest
+    assert findings.cvs == {
+        "kind": "ssv",
+        "throat_mm": 100,
+        "diameter_ratio": 0.5,
+        "discharge": approx(terms, 1e-4),
+        "reynolds": [least, greatest],
+    }
 
 
 def test_an_ssv_fails_on_one_stray_point():

@@ -17,6 +17,7 @@ TABLE_7 = {  # intercept in %, slope, SEE in %, r²
     "temperature": (1, 0.99, 1.01, 1, 0.998),
     "pressure": (1, 0.99, 1.01, 1, 0.998),
     "balance": (1, 0.99, 1.01, 1, 0.998),
+    "humidity": (2, 0.98, 1.02, 2, 0.95),
 }
 
 

@@ -25,7 +25,8 @@ def failed(findings):
         (recovery, ([100, 100], [102, 96.9]), -3.1, "not_valid"),
         (leak_by_flow, (0.035, 7), 0.5, "valid"),
         (leak_by_flow, ([0, 0.051], [10, 10]), 0.51, "not_valid"),
-        (leak_by_span_gas, (1800, 1782), 99, "valid"),
+        (leak_by_span_gas, (1800, 1782), 99, "not_valid"),  # 9.3.4 has "≤ 99 per cent" for a leak
+        (leak_by_span_gas, (1000, 991), 99.1, "valid"),
         (leak_by_span_gas, ([1000, 1000], [1000, 989]), 98.9, "not_valid"),
         (converter, (800, 720, 160, 692, 720, 800), 95, "valid"),
         (converter, (800, 720, 160, 686.4, 720, 800), 94, "not_valid"),
@@ -34,7 +35,7 @@ def failed(findings):
         (dry_quench, (12, 6, 410, 800), -2.5, "not_valid"),
     ],
 )
-def test_the_worst_trial_decides_and_a_limit_is_inclusive(check, readings, value, verdict):
+def test_the_worst_trial_decides_also_on_its_limit(check, readings, value, verdict):
     findings = judged(check, *readings)
     assert (findings.criteria[0].value, findings.verdict) == (approx(value), verdict)
 
@@ -59,6 +60,12 @@ def test_too_much_nox_in_the_span_gas_fails_the_converter_check():
     assert failed(judged(converter, 800, 720, 160, 715, 720, 841)) == ["nox.excess_in_span_gas"]
 
 
+def test_too_little_fails_it_too():
+    """9.3.6.8 has ±5 per cent."""
+    assert judged(converter, 800, 640, 160, 635, 640, 760).verdict == "valid"
+    assert judged(converter, 800, 640, 160, 635, 640, 759).verdict == "not_valid"
+
+
 @pytest.mark.parametrize(
     ("check", "readings"),
     [
@@ -67,7 +74,6 @@ def test_too_much_nox_in_the_span_gas_fails_the_converter_check():
         pytest.param(converter, (800, 720, 79, 720, 720, 800), id="too much ozone"),
         pytest.param(converter, (800, 720, 715, 720, 720, 800), id="hardly any ozone"),
         pytest.param(converter, (800, 720, 160, 790, 720, 800), id="an efficiency of 112 %"),
-        pytest.param(converter, (800, 720, 160, 715, 720, 700), id="NOx lost from the span gas"),
         pytest.param(leak_by_span_gas, (1000, 1051), id="more at the probe than in the bottle"),
         pytest.param(dry_quench, (12, 0.12, 792, 800), id="hardly any CO2"),
         pytest.param(quench, (12, 10.8, 80, 800, 800, 781.3, 293.15, 100), id="hardly any NO"),
@@ -76,6 +82,19 @@ def test_too_much_nox_in_the_span_gas_fails_the_converter_check():
 def test_good_figures_from_a_check_done_wrongly_are_no_pass(check, readings):
     findings = judged(check, *readings)
     assert (failed(findings), findings.verdict) == ([], "incomplete")
+
+
+def test_a_reading_that_no_converter_gives_is_a_slip_and_no_failure():
+    assert judged(converter, 800, 720, 160, 715, 720, 700).verdict == "incomplete"
+
+
+@pytest.mark.parametrize(
+    ("max_water_pct", "verdict"), [(None, "incomplete"), (9, "valid"), (20, "not_valid"), (1, "incomplete")]
+)
+def test_a_quench_that_depends_on_the_fuel_needs_the_fuel(max_water_pct, verdict):
+    """Water takes 0.15 % of the signal for each per cent of it: 1.35 % with diesel, and 3 % with methane."""
+    readings = (10, 5, 400, 800, 900, 900 * (1 - 0.023371) * (1 - 0.0015 * 2.3371), 293.15, 100)
+    assert judged(quench, *readings, max_water_pct=max_water_pct and np.array([max_water_pct])).verdict == verdict
 
 
 def test_quenches_that_pass_alone_fail_together():
