@@ -59,6 +59,7 @@ def _summary(found: "Judgement") -> list[Any]:
     verdict = (phrases.word(found.result).upper(), f"bold {_COLOURS[found.result]}")
     return [
         Text.assemble(f"Demonstration of type {found.given.type}: ", verdict, f". {phrases.tally(found)}."),
+        *(Text(f"  {shortfall}.") for shortfall in found.shortfalls),
         *[f"{phrases.GENERATED}."] * found.generated,
         *(f"Warning: {warning}." for warning in found.warnings),
         *overrides_text(found.regulation),

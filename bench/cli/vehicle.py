@@ -47,12 +47,17 @@ def _summary(found: "Evaluation") -> Iterator[Any]:
     colour = {"pass": "green", "fail": "red", "warning": "yellow"}.get(tone, "")
     yield Text.assemble(f"{found.given.vehicle or 'Vehicle results'}: ", (word, f"bold {colour}"))
     yield from (Text(f"  {text}.") for text in phrases.findings(found))
-    yield from [f"{phrases.MADE_UP}."] * found.made_up
+    if found.made_up:
+        yield f"{phrases.MADE_UP}."
     yield from (Text(f"Warning: {text}.", "yellow") for text in found.warnings)
     yield from overrides_text(found.regulation)
     if factors := found.factors:
         yield from for_terminal([tables.ki_table(factors), *tables.tests_table(factors)])
-        yield from (criteria_table(factors.criteria), *legend(factors.criteria)) if factors.criteria else ()
+        yield from (
+            (criteria_table(factors.criteria), *legend(factors.criteria))
+            if factors.criteria and factors.is_sound
+            else ()
+        )
     if found.bags:
         yield from for_terminal([tables.bags_table(found.bags)])
     yield from (Text(text, "dim") for text in phrases.marks(found))

@@ -2,20 +2,20 @@
 
 from bench.demonstration.judging import Judgement, Source
 from bench.evaluation.as_json import Json
+from bench.evaluation.criteria_json import shortfalls_json
 from bench.evaluation.provenance import provenance_json
 from cycles.dual_fuel.demonstration.checklist import PartResult, RowResult
-from cycles.dual_fuel.demonstration.findings import Result
 
-VERDICTS = {Result.PASSED: "pass", Result.FAILED: "fail", Result.NOT_DEMONSTRATED: "incomplete"}
 _OF_A_TRIGGER = ("log", "result", "trigger_s", "deadline_s", "response_s", "text")
 
 
 def demonstration_json(found: Judgement) -> Json:
     return {
-        "verdict": VERDICTS[found.result],
+        "verdict": found.verdict,
+        "shortfalls": shortfalls_json(found.shortfalls),
         "generated": found.generated,
         "warnings": found.warnings,
-        "settings": found.given.model_dump(exclude={"format", "logs"}),
+        "settings": found.given.model_dump(exclude={"format", "example", "logs"}),
         "rows": [_row(row) for row in found.rows],
         "logs": [_log(source) for source in found.sources],
         **provenance_json(found.hashes, found.regulation),

@@ -15,13 +15,14 @@ from bench.records.named_files import named_file
 from bench.records.reading.account import Account
 from bench.records.reading.profile import Profile
 from bench.records.recordings import is_simulated
-from cycles.dual_fuel.demonstration.checklist import RowResult, check, overall
+from cycles.dual_fuel.demonstration.checklist import RowResult, check
 from cycles.dual_fuel.demonstration.findings import Result, duration_text, time_text
 from cycles.dual_fuel.demonstration.log import Log, Mode
 from cycles.dual_fuel.demonstration.rows import ROWS
 from cycles.regulation import Regulation
+from cycles.verdicts import Compliance, Kind, Shortfall, compliance_of
 
-_GENERATED = "generated log"  # as the example says above its header
+_OUTCOMES = {Result.PASSED: True, Result.FAILED: False, Result.NOT_DEMONSTRATED: None}
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,24 @@ class Judgement:
     hashes: dict[str, str]
 
     @property
+    def shortfalls(self) -> list[Shortfall]:
+        found = [each for source in self.sources for each in _contradictions(source.log, self.given)]
+        if numbers := [str(each.row.number) for each in self.rows if each.result is Result.NOT_DEMONSTRATED]:
+            rows = f"Row {numbers[0]} is" if len(numbers) == 1 else f"Rows {', '.join(numbers)} are"
+            found.append(Shortfall(Kind.MISSING, f"{rows} not demonstrated", "Add a log of what the checklist names"))
+        return found
+
+    @property
+    def verdict(self) -> Compliance:
+        outcomes = (_OUTCOMES[row.result] for row in self.rows if row.result is not Result.NOT_APPLICABLE)
+        return compliance_of(outcomes, self.shortfalls)
+
+    @property
     def result(self) -> Result:
-        return overall(self.rows)
+        """The verdict, in the words of a row."""
+        return {Compliance.PASS: Result.PASSED, Compliance.FAIL: Result.FAILED}.get(
+            self.verdict, Result.NOT_DEMONSTRATED
+        )
 
     @property
     def generated(self) -> bool:
@@ -50,7 +67,7 @@ class Judgement:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{source.log.name}: {text}" for source in self.sources for text in _warnings(source, self.given)]
+        return [f"{source.log.name}: {text}" for source in self.sources for text in _warnings(source)]
 
 
 def judge(path: Path, regulation: Regulation) -> Judgement:
@@ -71,14 +88,26 @@ def judge(path: Path, regulation: Regulation) -> Judgement:
                         f"{file.place(*keys)}: {entry.file} is the same as an earlier log. List each log once"
                     )
                 hashes[str(log_path)] = digest
-                generated = is_simulated(table) or _GENERATED in " ".join(table.layout.titles).lower()
+                generated = given.example or is_simulated(table)
                 sources.append(Source(entry, log, table.account, generated))
     rows = [check(row, [each.log for each in sources], given.declared, regulation) for row in ROWS]
     return Judgement(given, sources, rows, regulation, hashes)
 
 
-def _warnings(source: Source, given: Demonstration) -> Iterator[str]:
-    log, step_s = source.log, source.entry.longest_step_s
+def _contradictions(log: Log, given: Demonstration) -> Iterator[Shortfall]:
+    """The type decides which rows apply, so a wrong one would excuse some."""
+    foreign = Mode.SERVICE if given.declared.engine_type.has_diesel_mode else Mode.DIESEL
+    if (seen_s := log.state("mode", foreign).first(log.start_s)) <= log.end_s:
+        yield Shortfall(
+            Kind.CONTRADICTORY,
+            f"{log.name} shows {foreign.name.lower()} mode at {time_text(seen_s)}, "
+            f"which type {given.type} does not have",
+            "Correct the type, or what the codes mean under [states.mode]",
+        )
+
+
+def _warnings(source: Source) -> Iterator[str]:
+    log = source.log
     if gaps := list(log.gaps):
         all_s = sum(end_s - start_s for start_s, end_s in gaps)
         text = f"{len(gaps)} gap{'s' * (len(gaps) > 1)} of {duration_text(all_s)} in all"
@@ -86,10 +115,5 @@ def _warnings(source: Source, given: Demonstration) -> Iterator[str]:
         if all_s > (log.end_s - log.start_s) / 2 and source.entry.kind == "sampled":
             text += '. If that is how it was logged, see longest_step_s, sleeps_when_parked and kind = "events"'
         yield text
-    if step_s and step_s > given.at_once_s:
-        yield f"steps of up to {step_s:g} s are accepted, so a delay of over {given.at_once_s:g} s may be unseen"
-    foreign = Mode.SERVICE if given.declared.engine_type.has_diesel_mode else Mode.DIESEL
-    if (seen_s := log.state("mode", foreign).first(log.start_s)) <= log.end_s:
-        yield f"it shows {foreign.name.lower()} mode at {time_text(seen_s)}, which type {given.type} does not have"
     if (tank := log.channels.get("tank_pct")) and 0 < tank.values.max() <= 1:
         yield "the tank level never exceeds 1 %, and may be a fraction"

@@ -45,7 +45,8 @@ def read_log(path: Path, entry: LogEntry, given: Demonstration, profile: Profile
         raise Refusal(
             f"{path}: its time spans {end_s - start_s:g} s, which is over ten years. Check its unit and cells"
         )
-    log = log_of(entry.file, samples, start_s, end_s, step_s := entry.step_s(given.at_once_s))
+    step_s = entry.step_s(given.prompt_step_s)
+    log = log_of(entry.file, samples, start_s, end_s, step_s, given.prompt_step_s)
     log = remembered_when_parked(log, given.at_once_s)
     return asleep_when_parked(log, step_s or given.at_once_s) if entry.sleeps_when_parked else log, table
 

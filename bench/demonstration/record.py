@@ -33,9 +33,10 @@ _MOST_LISTED, _MOST_PLOTTED = 40, 6  # triggers of a row
 
 def demonstration_document(found: Judgement, command: str) -> Document:
     overridden = [f"Overridden by the laboratory: {text}" for text in summary.overrides(found.regulation)]
+    lines = (phrases.tally(found), *map(str, found.shortfalls))
     blocks = (
         _about(found),
-        Banner(phrases.word(found.result).upper(), _TONES[found.result], (as_sentence(phrases.tally(found)),)),
+        Banner(phrases.word(found.result).upper(), _TONES[found.result], tuple(map(as_sentence, lines))),
         *summary.warnings((), found.regulation),
         *(Paragraph(f"Warning. {text}.", "warning") for text in found.warnings),
         Heading("Checklist", 2),

@@ -30,12 +30,13 @@ class LogEntry(Settings):
             raise ValueError('a log of events has no longest step. Remove longest_step_s, or make it "sampled"')
         return self
 
-    def step_s(self, at_once_s: float) -> float | None:
-        return None if self.kind == "events" else self.longest_step_s or _JITTER * at_once_s
+    def step_s(self, prompt_step_s: float) -> float | None:
+        return None if self.kind == "events" else self.longest_step_s or prompt_step_s
 
 
 class Demonstration(Settings):
     format: Literal[1] = 1
+    example: bool = False  # stamps the result as generated
     engine: str | None = None
     serial: str | None = None
     type: Literal["1A", "1B", "2A", "2B", "3B"]
@@ -55,6 +56,11 @@ class Demonstration(Settings):
     @classmethod
     def _in_capitals(cls, given: object) -> object:
         return given.strip().upper() if isinstance(given, str) else given
+
+    @property
+    def prompt_step_s(self) -> float:
+        """The longest step between samples that still shows whether something came at once."""
+        return _JITTER * self.at_once_s
 
     @property
     def declared(self) -> Declared:

@@ -1,7 +1,7 @@
 """A vehicle's results as JSON. Keys are only ever added."""
 
 from bench.evaluation.as_json import Json
-from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.provenance import provenance_json
 from bench.vehicle.evaluating import Evaluation
 from bench.vehicle.motorcycle import BagTest
@@ -35,6 +35,7 @@ def vehicle_json(found: Evaluation, hashes: dict[str, str]) -> Json:
     return {
         "verdict": found.verdict,
         "findings": list(findings(found)),
+        "shortfalls": shortfalls_json(found.shortfalls),
         "not_evaluated": list(found.left_out()),
         "warnings": found.warnings,
         "made_up": found.made_up,
@@ -54,7 +55,7 @@ def _regeneration(factors: Factors | None) -> Json:
     return {
         "ki": absent | {name: factor.ki and factor.ki.value for name, factor in found.items()},
         "regeneration": absent | {name: _factor(factor, factors) for name, factor in found.items()},
-        "approved_co2_g_km": factors.approval and factors.approval.approved_g_km,
+        "approved_co2_g_km": factors.approval.approved_g_km if factors.approval and factors.is_sound else None,
     }
 
 

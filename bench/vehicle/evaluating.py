@@ -9,9 +9,10 @@ from bench.errors import Refusal
 from bench.vehicle.form import Member, VehicleFile
 from bench.vehicle.motorcycle import BagTest, bag_test
 from bench.vehicle.regeneration import Factors, factors
-from cycles.criterion import Criterion, Verdict
+from cycles.criterion import Verdict
 from cycles.regulation import Regulation
 from cycles.vehicle.family import Likeness, likeness
+from cycles.verdicts import Compliance, Kind, Shortfall, compliance_of, outcome_of
 
 
 @dataclass(frozen=True)
@@ -21,34 +22,38 @@ class Evaluation:
     family: Sequence[tuple[Member, Likeness]]  # each against the first of the file
     bags: BagTest | None
     regulation: Regulation
-    made_up: bool
 
     @property
-    def deciding(self) -> list[Criterion]:
-        """A first test that missed does not count once there is a second."""
-        found = [each for _, member in self.family for each in member.deciding]
+    def made_up(self) -> bool:
+        return self.given.example
+
+    @property
+    def shortfalls(self) -> list[Shortfall]:
+        found = [*(self.factors.shortfalls if self.factors else ()), *self._family_shortfalls()]
+        if self.bags:
+            found += [*self.bags.shortfalls, *self.bags.unlimited]
+        elif self.given.motorcycle.model_fields_set:
+            found.append(Shortfall(Kind.NO_DATA, "The file has [motorcycle], and no [[parts]]", "Add them"))
+        return found
+
+    @property
+    def verdict(self) -> Compliance:
+        """Open where sound figures were computed and nothing was to be judged."""
+        outcomes = [each.passed for _, member in self.family for each in member.deciding]
         if self.factors:
-            replaced = self.factors.approval.criteria[:-1] if self.factors.approval else ()
-            found += [each for each in self.factors.criteria if each not in replaced]
-        return found + (list(self.bags.criteria.values()) if self.bags else [])
+            outcomes += [outcome_of(each, self.factors.shortfalls) for each in self.factors.deciding]
+        if self.bags:
+            outcomes += [outcome_of(each, self.bags.shortfalls) for each in self.bags.criteria.values()]
+        return compliance_of(outcomes, self.shortfalls) if outcomes or self.shortfalls else Compliance.OPEN
 
-    @property
-    def verdict(self) -> str:
-        """Open where figures were computed and nothing was to be judged."""
-        outcomes = {each.passed for each in self.deciding}
-        if False in outcomes:
-            return "fail"
-        return Verdict.INCOMPLETE if None in outcomes or any(self.lacking()) else "pass" if outcomes else "open"
-
-    def lacking(self) -> Iterator[str]:
-        for factor in self.factors.by_quantity.values() if self.factors else ():
-            if not factor.ki:
-                yield f"{factor.label} has no Ki: {factor.reason}"
-            if self.factors and self.factors.is_compared and factor.quantity == "co2" and not factor.given.measured:
-                yield "The 4 % rule is not evaluated: the file lacks measured"
-        yield from self.bags.lacking() if self.bags else ()
-        if not self.bags and self.given.motorcycle.model_fields_set:
-            yield "The file has [motorcycle], and no [[parts]]"
+    def _family_shortfalls(self) -> Iterator[Shortfall]:
+        names = [each.name.casefold() for each in self.given.family]
+        for member, found in self.family:
+            if names.count(member.name.casefold()) > 1:
+                yield Shortfall(Kind.CONTRADICTORY, f"{member.name} is in the family twice", "List each vehicle once")
+            if found.verdict is Verdict.INCOMPLETE:
+                keys = ", ".join(each.name for each in found.deciding if each.passed is None)
+                yield Shortfall(Kind.MISSING, f"{member.name} is not compared", f"Give both vehicles {keys}")
 
     def left_out(self) -> Iterator[str]:
         """What the file does not set up, with what it would need. It does not affect the verdict."""
@@ -92,5 +97,4 @@ def evaluate(path: Path, regulation: Regulation) -> Evaluation:
         [(each, likeness(dict(given.family[0]), dict(each), regulation)) for each in given.family[1:]],
         bag_test(file, given.motorcycle, given.parts, regulation) if given.parts else None,
         regulation,
-        file.is_made_up,
     )

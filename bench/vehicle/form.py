@@ -174,6 +174,7 @@ class Motorcycle(Settings):
 
 class VehicleFile(Settings):
     format: Literal[1] = 1
+    example: bool = False  # stamps the result as made up
     vehicle: Words | None = None
     regeneration: Regeneration | None = None
     family: list[Member] = Field(default=[])  # first the vehicle whose Ki was determined

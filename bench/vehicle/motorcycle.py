@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import pairwise
 
 from bench.config.toml_file import TomlFile
 from bench.errors import Refusal, gathered
@@ -14,8 +15,12 @@ from cycles.regulation import OVERRIDDEN, Figure, Regulation, r49
 from cycles.rounding import like_limit
 from cycles.vehicle import bags
 from cycles.vehicle.bags import PARTS, Gas
+from cycles.verdicts import Kind, Shortfall
 
 _LIKELY_CO2_G_KM = (15, 500)
+# Our own bounds
+_NOISE_PPM = {Gas.HC: 0.5, Gas.CO: 0.5, Gas.NOX: 0.2}  # of a net concentration
+_SAME_DISTANCE = 1.1  # one part, ridden twice, differs by less; each further part is longer by far more
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,17 @@ class BagTest:
             for gas, g_km in results.items()
         }
 
-    def lacking(self) -> Iterator[str]:
+    @property
+    def shortfalls(self) -> list[Shortfall]:
+        return [*self._lacking(), *self._unlikely_readings(), *self._contradictions()]
+
+    def warnings(self) -> Iterator[str]:
+        for title, found in zip(self.titles, self.calculations, strict=True):
+            for gas, noise_ppm in _NOISE_PPM.items():
+                if -noise_ppm <= (found.value(f"{gas.label}_c") or 0) < 0:
+                    yield f"{title}: the dilution air has more {gas.label} than the sample. The negative mass is kept"
+
+    def _lacking(self) -> Iterator[Shortfall]:
         """What the file sets up, and has too little data for."""
         wanted = {f"{gas.label}_m": gas.label for gas in Gas if any(gas in sampled(part) for part in self.parts)}
         wanted |= {f"{gas.label}_m": gas.label for gas in self.limits}
@@ -78,27 +93,57 @@ class BagTest:
         for title, found in zip(self.titles, self.calculations, strict=True):
             if absent := [symbol for symbol in wanted if symbol in found.lacking]:
                 keys = dict.fromkeys(key for symbol in absent for key in found.lacking[symbol])
-                yield f"{title}: no result for {', '.join(map(wanted.__getitem__, absent))}. It lacks {', '.join(keys)}"
+                cause = f"{title}: no result for {', '.join(wanted[symbol] for symbol in absent)}"
+                yield Shortfall(Kind.NO_DATA, cause, f"Add {', '.join(keys)}")
         if self.weights and not self.is_weighted:
-            yield f"Class {self.given.vehicle_class} has {len(self.weights)} parts, and the file has {len(self.parts)}"
+            cause = (
+                f"Class {self.given.vehicle_class} has {len(self.weights)} parts, and the file has {len(self.parts)}"
+            )
+            yield Shortfall(Kind.MISSING, cause, "Add the rest")
         if self.limits and not self.weights:
-            yield "The limits apply to the weighted result, which needs motorcycle.vehicle_class"
+            yield Shortfall(Kind.MISSING, "The limits apply to the weighted result", "Add motorcycle.vehicle_class")
 
-    def warnings(self) -> Iterator[str]:
-        for index, (title, found) in enumerate(zip(self.titles, self.calculations, strict=True)):
-            for gas in Gas:
-                if (found.value(f"{gas.label}_c") or 0) < 0:
-                    yield f"{title}: the dilution air has more {gas.label} than the sample. The negative mass is kept"
+    @property
+    def unlimited(self) -> list[Shortfall]:
+        """It withholds the pass of the whole test, and says nothing against the gases that have a limit."""
+        gases = [gas for gas in (Gas.HC, Gas.CO, Gas.NOX) if self.limits and gas not in self.limits]
+        return [
+            Shortfall(Kind.MISSING, f"{gas.label} has no limit, so it is not judged", f"Add {gas} to limits_g_km")
+            for gas in gases
+        ]
+
+    def _unlikely_readings(self) -> Iterator[Shortfall]:
+        for title, found in zip(self.titles, self.calculations, strict=True):
+            for gas, noise_ppm in _NOISE_PPM.items():
+                if (found.value(f"{gas.label}_c") or 0) < -noise_ppm:
+                    cause = f"{title}: the dilution air has more {gas.label} than the sample, beyond any noise"
+                    yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check both readings, and that they are not swapped")
             if (co2 := found.value("CO2_m")) and not _LIKELY_CO2_G_KM[0] <= co2 <= _LIKELY_CO2_G_KM[1]:
-                yield f"{title}: {co2:.4g} g/km of CO2 is unlikely for a motorcycle. Check the volume and the distance"
+                cause = f"{title}: {co2:.4g} g/km of CO2 is unlikely for a motorcycle"
+                yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check the volume and the distance")
+        for gas, noise_ppm in _NOISE_PPM.items():
+            nets_ppm = self.values(f"{gas.label}_c")
+            if self.is_weighted and all(net is not None and abs(net) <= noise_ppm / 2 for net in nets_ppm):
+                cause = f"No part's sample has more {gas.label} than the air, not even the cold start's"
+                yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check that its analyser measured")
+
+    def _contradictions(self) -> Iterator[Shortfall]:
+        for index, title in enumerate(self.titles):
             if self.parts[index].sample in [part.sample for part in self.parts[:index]]:
-                yield f"{title} has the same sample as an earlier part. Check that it is not a copy"
-        distances_km = [part.distance_km for part in self.parts]
-        if self.given.vehicle_class in (2, 3) and distances_km != sorted(distances_km):
-            yield "A part is shorter than the one before it, so the weights may be swapped. List the parts as ridden"
+                cause = f"{title} has the same sample as an earlier part"
+                yield Shortfall(Kind.CONTRADICTORY, cause, "Give each part the readings of its own bag")
+        vehicle_class = self.given.vehicle_class
+        ratios = [later.distance_km / earlier.distance_km for earlier, later in pairwise(self.parts)]
+        if vehicle_class == 1 and any(max(ratio, 1 / ratio) > _SAME_DISTANCE for ratio in ratios):
+            cause = "Class 1 rides one part twice, and these differ in their distances"
+            yield Shortfall(Kind.CONTRADICTORY, cause, "Check vehicle_class and distance_km")
+        if vehicle_class in (2, 3) and any(ratio < _SAME_DISTANCE for ratio in ratios):
+            cause = f"In class {vehicle_class} each part is far longer than the one before it, and here one is not"
+            yield Shortfall(Kind.CONTRADICTORY, cause, "List the parts as ridden, and check vehicle_class")
         for name, figure in self.regulation.overrides.items():
             if name.startswith("gtr2.") and name.endswith("_kg_m3") and figure.value > 1.05 * r49()[name]:
-                yield f"{name} may be a density at 0 °C. The volume is at 20 °C, so the density must be too"
+                cause = f"{name} looks like a density at 0 °C, and the volume is at 20 °C"
+                yield Shortfall(Kind.CONTRADICTORY, cause, "Give the density at 20 °C")
 
 
 def bag_test(file: TomlFile, given: Motorcycle, parts: Sequence[Part], regulation: Regulation) -> BagTest:

@@ -8,6 +8,7 @@ from bench.vehicle.evaluating import Evaluation
 from bench.vehicle.regeneration import Factors
 from cycles.criterion import Verdict
 from cycles.vehicle.family import Likeness
+from cycles.verdicts import outcome_of
 
 MADE_UP = "Made-up figures: this is no evidence about a real vehicle"
 VERDICTS: dict[str, tuple[str, Tone]] = {
@@ -36,14 +37,15 @@ PARAMETERS = {
 
 def findings(found: Evaluation) -> Iterator[str]:
     """Each decision, and each reason why there is none."""
-    yield from found.lacking()
-    if found.factors and (text := _co2_finding(found.factors)):
+    yield from map(str, dict.fromkeys(found.shortfalls))
+    if found.factors and found.factors.is_sound and (text := _co2_finding(found.factors)):
         yield text
     for member, likeness in found.family:
-        yield f"{member.name}: {_sharing(likeness, found.given.family[0].name)}"
+        if likeness.verdict is not Verdict.INCOMPLETE:
+            yield f"{member.name}: {_sharing(likeness, found.given.family[0].name)}"
     if found.bags:
         for gas, criterion in found.bags.criteria.items():
-            if criterion.passed is not None:
+            if outcome_of(criterion, found.bags.shortfalls) is not None:
                 side = "within" if criterion.passed else "over"
                 yield f"{gas.label} is {found.bags.rounded(gas)} g/km, {side} its limit of {criterion.upper:g} g/km"
     if found.verdict == "open":
@@ -73,9 +75,8 @@ def _co2_finding(factors: Factors) -> str:
 def _sharing(likeness: Likeness, parent: str) -> str:
     if likeness.verdict is Verdict.VALID:
         return f"it may use the Ki of {parent}"
-    is_judged = likeness.verdict is Verdict.NOT_VALID
-    keys = ", ".join(each.name for each in likeness.deciding if each.passed is (False if is_judged else None))
-    return f"it may not use the Ki of {parent}, because of {keys}" if is_judged else f"both vehicles need {keys}"
+    keys = ", ".join(each.name for each in likeness.deciding if each.passed is False)
+    return f"it may not use the Ki of {parent}, because of {keys}"
 
 
 def marks(found: Evaluation) -> Iterator[str]:

@@ -12,8 +12,10 @@ from cycles.criterion import Criterion
 from cycles.regulation import Regulation
 from cycles.rounding import to_places
 from cycles.vehicle import regeneration as r101
+from cycles.verdicts import Kind, Shortfall
 
 _NAMES = {"co2": ("CO2", "g/km", 0), "fuel": ("Fuel consumption", "l/100 km", 1)}  # with the result's decimals
+_LEAST_KI = 0.99  # our own bound: a regeneration burns fuel, and only scatter takes Ki under 1
 
 
 @dataclass(frozen=True)
@@ -48,12 +50,24 @@ class Factors:
     by_quantity: dict[str, Factor]
     approval: r101.Approval | None  # where CO2 is declared
     extension: Criterion | None
+    shortfalls: Sequence[Shortfall]
     warnings: Sequence[str]
 
     @property
     def criteria(self) -> list[Criterion]:
         found = [each for factor in self.by_quantity.values() for each in factor.criteria]
         return found + list(self.approval.criteria if self.approval else [self.extension] if self.extension else [])
+
+    @property
+    def deciding(self) -> list[Criterion]:
+        """A first test that missed does not count once there is a second."""
+        replaced = self.approval.criteria[:-1] if self.approval else ()
+        return [each for each in self.criteria if each not in replaced]
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the results times Ki may be relied on. What is merely absent spoils none of them."""
+        return all(each.kind in (Kind.NO_DATA, Kind.MISSING) for each in self.shortfalls)
 
     @property
     def is_compared(self) -> bool:
@@ -83,7 +97,8 @@ def factors(given: Regeneration, regulation: Regulation) -> Factors:
             found["fuel"] = replace(found["co2"], quantity="fuel", given=fuel, criteria=())
         else:
             found["fuel"] = _factor("fuel", fuel, regulation)
-    return Factors(found, approval, extension, list(dict.fromkeys(_warnings(found, approval, regulation))))
+    shortfalls = [*_lacking(found, approval, extension), *_unsound(found, regulation)]
+    return Factors(found, approval, extension, list(dict.fromkeys(shortfalls)), list(_warnings(found, approval)))
 
 
 def _factor(quantity: str, given: Series[Any], regulation: Regulation) -> Factor:
@@ -136,21 +151,48 @@ def _lacks(given: Series[Any], *keys: str) -> str:
     return f"the file lacks {', '.join(key for key in keys if not getattr(given, key))}"
 
 
-def _warnings(found: dict[str, Factor], approval: r101.Approval | None, regulation: Regulation) -> Iterator[str]:
+def _lacking(
+    found: dict[str, Factor], approval: r101.Approval | None, extension: Criterion | None
+) -> Iterator[Shortfall]:
+    for factor in found.values():
+        if not factor.ki:
+            yield Shortfall(Kind.NO_DATA, f"{factor.label} has no Ki: {factor.reason}")
+        if approval and 0 < len(factor.given.measured) < approval.tests_used:
+            cause = f"{factor.label} has fewer results than the {approval.tests_used} tests that count for CO2"
+            yield Shortfall(Kind.MISSING, cause, "Add the others to its measured")
+    if (approval or extension) and not found["co2"].given.measured:
+        yield Shortfall(Kind.MISSING, "The 4 % rule is not evaluated: the file lacks measured", "Add a Type I result")
+
+
+def _unsound(found: dict[str, Factor], regulation: Regulation) -> Iterator[Shortfall]:
     interval_km, cycle_km = regulation["r101.interval_km"], regulation["r101.cycle_km"]
     for factor in found.values():
-        given = factor.given
-        if factor.ki and factor.ki.value < 1:
-            check = "Check that without and during are not swapped" if given.during else "Check it"
-            yield f"{factor.label}: Ki is under 1, which lowers the result. {check}"
+        given, figures = factor.given, factor.figures
+        if given.during and sorted(given.during) == sorted(given.without):
+            cause = f"{factor.label}: without and during hold the same results"
+            yield Shortfall(Kind.CONTRADICTORY, cause, "Give each the results of its own cycles")
+        elif "M_ri" in figures and figures["M_ri"] < figures["M_si"] * (1 - regulation["r101.constant_pct"] / 100):
+            cause = f"{factor.label} is lower during regeneration than without it, beyond any scatter"
+            yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check that without and during are not swapped")
+        elif factor.method == "given" and figures["Ki"] < _LEAST_KI:
+            cause = f"{factor.label}: a Ki of {figures['Ki']:g} would have regeneration save fuel"
+            yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check it")
         if given.cycles_between and given.cycles_between * cycle_km > interval_km:
-            yield (
+            yield Shortfall(
+                Kind.UNFIT,
                 f"{given.cycles_between:g} cycles of about {cycle_km:g} km are over {interval_km:g} km, "
-                "and Annex 8 is for systems that regenerate at least that often"
+                "and Annex 8 is for systems that regenerate at least that often",
+                "Give cycles_between in cycles, and not in km",
             )
-        if approval and approval.tests_used and len(given.measured) not in (0, approval.tests_used):
-            others = "later results are not used" if len(given.measured) > approval.tests_used else "it has fewer"
-            yield f"{factor.label}: the declared value is judged at test {approval.tests_used}, and {others}"
-    measured = [factor.given for factor in found.values() if factor.given.cycles_between]
+    measured = [factor.given for factor in found.values() if factor.given.cycles_between and factor.given.during]
     if len({(each.cycles_between, len(each.during)) for each in measured}) > 1:
-        yield "CO2 and fuel consumption differ in D or d, although one series gives both"
+        cause = "CO2 and fuel consumption differ in D or d, although one series gives both"
+        yield Shortfall(Kind.CONTRADICTORY, cause, "Correct cycles_between or during")
+
+
+def _warnings(found: dict[str, Factor], approval: r101.Approval | None) -> Iterator[str]:
+    for factor in found.values():
+        if factor.ki and _LEAST_KI <= factor.ki.value < 1:
+            yield f"{factor.label}: Ki is just under 1, which Annex 8 allows"
+        if approval and 0 < approval.tests_used < len(factor.given.measured):
+            yield f"{factor.label}: test {approval.tests_used} decides, and later results are not used"

@@ -27,8 +27,9 @@ _FAMILY_CONVENTIONS = (
     "each is judged where both vehicles give it. Masses are compared by their classes of inertia, which are recalled."
 )
 _BAG_CONVENTIONS = (
-    "The volume and the densities are all at 20 °C and 101.3 kPa. A negative net concentration is kept. The weighted "
-    "result is the sum of each part's figure times its weight. It is rounded once, by ASTM E29, to the decimals of its "
+    "The volume and the densities are all at 20 °C and 101.3 kPa. A net concentration that is negative within its "
+    "noise is kept. The weighted result is the sum of each part's figure times its weight. It is rounded once, by "
+    "ASTM E29, to the decimals of its "
     "limit written with three significant figures (sister rule), and then compared. The limits are the file's own, "
     "and no deterioration factor is applied."
 )
@@ -70,7 +71,9 @@ def _regeneration(factors: Factors) -> Iterator[Block]:
         yield Heading("Type I results", 2)
         yield from tests
     if factors.criteria:
-        yield criteria.criteria_table(map(criteria.criterion_row, factors.criteria))
+        yield criteria.criteria_table(
+            criteria.criterion_row(each, judged=factors.is_sound) for each in factors.criteria
+        )
     judged = factors.approval.criteria[0] if factors.approval else factors.extension
     if judged and judged.value is not None:
         yield Plot(plots.tests_svg(factors.by_quantity["co2"], judged), "Each test against the most that is allowed.")

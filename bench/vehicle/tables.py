@@ -12,6 +12,7 @@ from bench.vehicle.regeneration import Factors
 from cycles.criterion import Criterion
 from cycles.vehicle.bags import Gas
 from cycles.vehicle.family import IDENTICAL, Likeness
+from cycles.verdicts import outcome_of
 
 RESULTS = {f"{gas.label}_m": (gas.label, "g/km") for gas in Gas} | {"FC": ("Fuel", "l/100 km")}
 _ABSENT = Cell("–", "muted")
@@ -86,7 +87,10 @@ def bags_table(test: BagTest) -> Table:
                 gas: _ABSENT if (g := test.rounded(gas)) is None else Cell(str(g), "strong") for gas in criteria
             },
             "Limit": {gas: _number(each.upper) for gas, each in criteria.items()},
-            "Result": {gas: _outcome(each) for gas, each in criteria.items()},
+            "Result": {
+                gas: _ABSENT if outcome_of(each, test.shortfalls) is None else _outcome(each)
+                for gas, each in criteria.items()
+            },
         }
         rows += [Row.of(title, "", *(cells.get(gas, "") for gas in Gas), "") for title, cells in lines.items()]
     figures = (Column(f"{name}\n{unit}", 22, "right") for name, unit in RESULTS.values())

@@ -8,6 +8,7 @@ from cycles.dual_fuel.demonstration.log import Log
 from cycles.dual_fuel.demonstration.rows import Part, Row
 from cycles.dual_fuel.demonstration.scene import Declared, Scene
 from cycles.regulation import Regulation
+from cycles.signal import ROUNDING_S
 
 WORST_FIRST = list(Result).index
 
@@ -69,8 +70,13 @@ def check(row: Row, logs: Sequence[Log], declared: Declared, regulation: Regulat
     return RowResult(row, tuple(_part(part, logs, declared, regulation) for part in parts))
 
 
-def overall(rows: Sequence[RowResult]) -> Result:
-    return min((row.result for row in rows), key=WORST_FIRST)
+def _if_seen_at_once(scene: Scene, needs: Sequence[str], finding: Finding) -> Finding:
+    """A trigger and its response may share a sample, and still have come a whole step apart."""
+    coarse = [name for name in needs if scene.log.channels[name].coarse.at(finding.trigger_s - ROUNDING_S)]
+    if not (finding.passed and coarse):
+        return finding
+    text = f"the samples of {', '.join(coarse)} are too far apart there to show {scene.at_once_s:g} s"
+    return replace(finding, result=Result.NOT_JUDGED, text=text)
 
 
 def _part(part: Part, logs: Sequence[Log], declared: Declared, regulation: Regulation) -> PartResult:
@@ -85,7 +91,8 @@ def _part(part: Part, logs: Sequence[Log], declared: Declared, regulation: Regul
     for log in (log for log in logs if not missing[log.name]):
         channels = {name: log.channels[name] for name in names if name in log.channels}
         scene = Scene(replace(log, channels=channels), declared, regulation)
-        findings += sorted((settled(scene, each) for each in part.judge(scene)), key=lambda each: each.trigger_s)
+        found = sorted((settled(scene, each) for each in part.judge(scene)), key=lambda each: each.trigger_s)
+        findings += [_if_seen_at_once(scene, needs, each) for each in found] if part.is_prompt else found
     absences = [f"no {part.trigger} is logged"] * (not all(missing.values()))
     absences += [f"{log} lacks {', '.join(channels)}" for log, channels in missing.items() if channels]
     return PartResult(part, names, tuple(findings), "; ".join(absences))

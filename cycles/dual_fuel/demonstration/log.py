@@ -59,6 +59,7 @@ class Channel:
     values: Floats
     gaps: Spans
     step_s: float = 0.0  # the usual one between samples, by which a change may be seen late
+    coarse: Spans = NEVER  # steps that are no gaps, and too long to show whether something came at once
 
     def at(self, time_s: float) -> float:
         return float(self.values[max(int(self.time_s.searchsorted(time_s, "right")) - 1, 0)])
@@ -94,7 +95,12 @@ class Log:
 
 
 def log_of(
-    name: str, samples: Mapping[str, tuple[Floats, Floats]], start_s: float, end_s: float, longest_step_s: float | None
+    name: str,
+    samples: Mapping[str, tuple[Floats, Floats]],
+    start_s: float,
+    end_s: float,
+    longest_step_s: float | None,
+    prompt_step_s: float = math.inf,
 ) -> Log:
     """`samples` are times and values. Without a longest step it is a log of events, in which NaN begins a gap."""
     channels = {}
@@ -107,10 +113,13 @@ def log_of(
         else:
             edges_s = np.concatenate(([start_s], time_s[good], [end_s]))
             is_gap = np.diff(edges_s) > longest_step_s + ROUNDING_S
-        gaps = NEVER | Spans(np.column_stack((edges_s[:-1], edges_s[1:]))[is_gap].ravel())  # joins those that touch
+        steps_s = np.column_stack((edges_s[:-1], edges_s[1:]))
+        gaps = NEVER | Spans(steps_s[is_gap].ravel())  # joins those that touch
+        is_coarse = ~is_gap & (np.diff(edges_s) > prompt_step_s + ROUNDING_S) & (longest_step_s is not None)
+        coarse = NEVER | Spans(steps_s[is_coarse].ravel())
         changed = np.diff(values[good], prepend=np.inf) != 0
         step_s = 0.0 if longest_step_s is None else min(float(np.median(np.diff(edges_s))), longest_step_s)
-        channels[channel] = Channel(time_s[good][changed], values[good][changed], gaps, step_s)
+        channels[channel] = Channel(time_s[good][changed], values[good][changed], gaps, step_s, coarse)
     return Log(name, channels, start_s, end_s)
 
 

@@ -41,6 +41,7 @@ class Part:
     uses: str = ""  # where the log has them
     is_required: bool = True  # if not, it can fail its row, and is otherwise only stated
     exemption: Exemption = _all
+    is_prompt: bool = True  # it is due at once, which samples far apart cannot show
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,8 @@ ROWS = (
              partial(fallback.falls_back, fallback.repeated_faults), _SUPPLY, _CLEAN),
     ), _with_counter),
     Row(7, "Abnormal gas consumption", "4.2.3.3, 7.3", (
-        Part("Detection", "abnormal consumption", fallback.deviation_detected, f"{_CONSUMPTION} consumption_fault"),
+        Part("Detection", "abnormal consumption", fallback.deviation_detected, f"{_CONSUMPTION} consumption_fault",
+             is_prompt=False),
         Part("Fallback", "code for abnormal consumption", partial(fallback.falls_back, fallback.consumption_faults),
              _CONSUMPTION),
     ), beyond_a_log="how large the deviation was, and that the monitor runs in all dual-fuel operation (7.3)"),
@@ -134,22 +136,22 @@ ROWS = (
         Part("Gas flows", "idling in dual-fuel mode", warming.idles_on_gas, f"{_FLOWS} vehicle_km_h"),
     ), _type_1),
     Row(14, "Counter counts", "A.2.1.1, A.2.1.2.1.1", (
-        Part("Running time", "count from zero", counter.counts, _COUNTER, _CLEAN),
-        Part("Range", "sound count", counter.reaches_its_range, _COUNTER, _CLEAN),
+        Part("Running time", "count from zero", counter.counts, _COUNTER, _CLEAN, is_prompt=False),
+        Part("Range", "sound count", counter.reaches_its_range, _COUNTER, _CLEAN, is_prompt=False),
         Part("Maximum", "count that ran up to the maximum", counter.holds_its_maximum, _COUNTER, _CLEAN,
-             is_required=False),
+             is_required=False, is_prompt=False),
     ), _with_counter),
     Row(15, "Counter freezes", "A.2.1.2.1.2, 7.5.3", (
-        Part("Freezes", "end of a count", counter.freezes, _COUNTER, _CLEAN),
+        Part("Freezes", "end of a count", counter.freezes, _COUNTER, _CLEAN, is_prompt=False),
         Part("Scan tool", "erasure of the code with the counter above zero", counter.outlasts_erasing,
-             f"{_ERASE} counter_s"),
+             f"{_ERASE} counter_s", is_prompt=False),
     ), _with_counter),
     Row(16, "Counter restarts", "A.2.1.2.1.3", (
         Part("From zero", "supply fault with the counter frozen", counter.restarts, _COUNTER, _CLEAN),
     ), _with_counter),
     Row(17, "Counter resets", "A.2.1.2.1.3.1", (
         Part("To zero", "end of a supply fault with the counter above zero", counter.resets,
-             f"engine_running supply_code counter_s {_CLEAN}", "restriction"),
+             f"engine_running supply_code counter_s {_CLEAN}", "restriction", is_prompt=False),
     ), _with_counter),
     Row(18, "Erasing codes", "7.5.2", (
         Part("Engine off", "erase request with a code stored", erasing.erased_with_engine_off,

@@ -100,7 +100,7 @@ def linearity_table(references, error=0.1):
 )
 def test_the_points_that_linearity_needs(tmp_path, system, references, code):
     command = written(tmp_path, "linearity", linearity_table(references))[:3]
-    assert len(answer(*command, "--system", system, exit_code=code)["shortfalls"]) == int(code == 3)
+    assert bool(answer(*command, "--system", system, exit_code=code)["shortfalls"]) == (code == 3)
 
 
 def test_a_copy_of_the_reference_is_no_reading_unless_someone_vouches_for_it(tmp_path):

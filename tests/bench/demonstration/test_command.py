@@ -110,7 +110,25 @@ def test_gaps(tmp_path):
     found = answer("demonstration", written(tmp_path, kind="sampled"), exit_code=3)
     assert (found["rows"][3]["result"], found["logs"][0]["gaps_s"]) == ("not_demonstrated", [[0, 100], [101, 200]])
     found = answer("demonstration", written(tmp_path, kind="sampled", more="longest_step_s = 100"), exit_code=3)
-    assert (found["rows"][3]["result"], "may be unseen" in found["warnings"][0]) == ("passed", True)
+    assert (found["rows"][3]["result"], found["logs"][0]["gaps_s"]) == ("not_demonstrated", [])
+
+
+@pytest.mark.parametrize(("step_s", "result"), [(1, "passed"), (3, "passed"), (10, "not_demonstrated")])
+def test_samples_far_apart_do_not_show_that_it_came_at_once(tmp_path, step_s, result):
+    rows = "".join(f"{t},1,{1 if t < 100 else 2},{50 if t < 100 else 0}\n" for t in range(0, 200, step_s))
+    text = f"time_s,engine_running,mode,tank_pct\n{rows}"
+    found = row(written(tmp_path, text, kind="sampled", more="longest_step_s = 60"))
+    assert (found["result"], "too far apart" in str(found["reasons"])) == (result, result != "passed")
+
+
+def test_a_mode_that_the_type_does_not_have_withholds_the_pass(tmp_path):
+    more = '[[logs]]\nfile = "other.csv"\nkind = "events"\n'
+    (tmp_path / "other.csv").write_text("time_s,key_on,mode\n0,1,dual_fuel\n50,1,diesel\n90,1,diesel\n")
+    head, log = HEAD.replace("2B", "1A"), EXAMPLE.with_name("log.csv").read_text()
+    assert answer("demonstration", written(tmp_path, log, head))["generated"] is False  # its title sets no stamp
+    found = answer("demonstration", written(tmp_path, log, head, more=more), exit_code=3)
+    assert [each["kind"] for each in found["shortfalls"]] == ["contradictory"]
+    assert "other.csv shows diesel mode at 50 s" in call("demonstration", tmp_path / "d.toml").stdout
 
 
 def test_a_laboratorys_figure_is_used_and_listed(tmp_path):
@@ -159,8 +177,8 @@ def test_bad_input_is_refused_with_its_place(tmp_path, given, words):
 
 
 def test_the_report_has_the_checklist_the_times_and_the_plots(tmp_path):
-    text = "# Generated log\n" + EMPTY.replace("101,", "107,")
-    path = written(tmp_path, text, f'engine = "<b>[red]"\n{HEAD}')
+    text = EMPTY.replace("101,", "107,")
+    path = written(tmp_path, text, f'example = true\nengine = "<b>[red]"\n{HEAD}')
     found = answer("demonstration", path, "--report", tmp_path / "out", exit_code=1)
     page = Page((tmp_path / "out/report.html").read_text(encoding="utf-8"))
     for words in ("<b>[red]", "GENERATED", "FAILED", "5 s late", "has no service mode", "lacks key_on", "Signature"):

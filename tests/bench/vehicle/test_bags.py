@@ -5,8 +5,17 @@ from cycles.regulation import r49
 from tests.bench.vehicle.files import EXAMPLES, PART, co2, part, result, written
 
 MASSES = ("hc_g_km", "co_g_km", "nox_g_km", "co2_g_km")
-# Half and a quarter of the distance give twice and four times the mass.
-THREE = [PART, part(distance_km=5.65 / 2), part(distance_km=5.65 / 4)]
+LIMITS = {"hc": 9, "co": 9, "nox": 9}
+
+
+def later(number, longer=2, **changes):
+    """The published part with its mass for each km doubled that many times, over a longer distance."""
+    sample = {"co2_pct": 0.415 + 1e-9 * number} | changes.pop("sample", {})  # so that it is no copy
+    pump = {"revolutions": 12115 * (2 * longer) ** number}
+    return part(distance_km=5.65 * longer**number, pump=pump, sample=sample, **changes)
+
+
+THREE = [PART, later(1), later(2)]
 
 
 def test_the_published_example(tmp_path):
@@ -44,7 +53,8 @@ def test_diesel(tmp_path):
 @pytest.mark.parametrize(("vehicle_class", "count", "times"), [(1, 2, 1.5), (2, 2, 1.7), (3, 3, 2.25)])
 def test_weighting_and_fuel(tmp_path, vehicle_class, count, times):
     motorcycle = {"vehicle_class": vehicle_class, "fuel_density_kg_l": 0.75}
-    found = result(tmp_path, {"parts": THREE[:count], "motorcycle": motorcycle})
+    parts = [PART, later(1, longer=1)] if vehicle_class == 1 else THREE[:count]
+    found = result(tmp_path, {"parts": parts, "motorcycle": motorcycle})
     one = {"hc": 1.9674, "co": 4.8429, "nox": 0.83770, "co2": 96.624}
     assert found["weighted_g_km"] == pytest.approx({gas: times * g_km for gas, g_km in one.items()}, rel=3e-5)
     assert found["weighted_fuel_l_100km"] == pytest.approx(times * 0.154 * (1.7038 + 2.0776 + 26.378), rel=3e-5)
@@ -53,7 +63,7 @@ def test_weighting_and_fuel(tmp_path, vehicle_class, count, times):
 @pytest.mark.parametrize(("limit", "exit_code"), [(3.34, 0), (3.33, 1)])
 def test_the_rounded_result_meets_the_limit(tmp_path, limit, exit_code):
     """1.7 × 1.9674 is 3.3446."""
-    motorcycle = {"vehicle_class": 2, "limits_g_km": {"hc": limit}}
+    motorcycle = {"vehicle_class": 2, "limits_g_km": LIMITS | {"hc": limit}}
     assert result(tmp_path, {"parts": THREE[:2], "motorcycle": motorcycle}, exit_code)["criteria"][0]["value"] == 3.34
 
 
@@ -82,18 +92,39 @@ def test_a_limit_without_its_result_is_no_pass(tmp_path, parts, vehicle_class):
     assert (found["criteria"][0]["passed"], (found["weighted_g_km"] or {}).get("nox")) == (None, None)
 
 
+def test_a_net_reading_just_under_zero_is_noise(tmp_path):
+    tables = {
+        "parts": [PART, later(1, sample={"nox_ppm": 0.25})],
+        "motorcycle": {"vehicle_class": 2, "limits_g_km": LIMITS},
+    }
+    found = result(tmp_path, tables)
+    assert found["verdict"] == "pass" and "more NOx than the sample" in found["warnings"][0]
+
+
+DEAD = {"sample": {"nox_ppm": 0}, "dilution_air": {"nox_ppm": 0}}
+
+
 @pytest.mark.parametrize(
-    ("parts", "overrides", "words"),
+    ("parts", "changes", "words"),
     [
-        ([part(sample={"nox_ppm": 0.1})], None, "more NOx than the sample"),
-        ([part(distance_km=56.5)], None, "unlikely for a motorcycle"),
-        ([PART, PART], None, "not a copy"),
-        ([PART], {"gtr2": {"co2_kg_m3": 1.964}}, "at 0 °C"),
+        ([PART, later(1, sample={"nox_ppm": 0.3}, dilution_air={"nox_ppm": 38.3})], {}, "not swapped"),
+        ([part(**DEAD), later(1, **DEAD)], {}, "not even the cold start's"),
+        ([PART, later(1) | {"distance_km": 100, "pump": PART["pump"]}], {}, "unlikely for a motorcycle"),
+        ([PART, later(1) | {"sample": PART["sample"]}], {}, "the same sample"),
+        ([later(1), PART], {}, "List the parts as ridden"),
+        ([PART, later(1, longer=1)], {}, "check vehicle_class"),
+        (THREE[:2], {"vehicle_class": 1}, "rides one part twice"),
+        (THREE[:2], {"limits_g_km": {"hc": 9, "co": 9}}, "NOx has no limit"),
     ],
 )
-def test_warnings(tmp_path, parts, overrides, words):
-    (warning,) = result(tmp_path, {"parts": parts}, overrides=overrides)["warnings"]
-    assert words in warning
+def test_a_slip_withholds_the_pass_and_not_the_figures(tmp_path, parts, changes, words):
+    found = result(tmp_path, {"parts": parts, "motorcycle": {"vehicle_class": 2, "limits_g_km": LIMITS} | changes}, 3)
+    assert len(found["shortfalls"]) == 1 and words in found["findings"][0]
+    assert found["weighted_g_km"]["nox"] < LIMITS["nox"]
+
+
+def test_a_density_at_0_c_does_not_suit_the_volume(tmp_path):
+    assert "at 0 °C" in result(tmp_path, {"parts": [PART]}, 3, {"gtr2": {"co2_kg_m3": 1.964}})["findings"][0]
 
 
 def test_each_printed_formula_gives_its_figure(tmp_path):
@@ -106,9 +137,3 @@ def test_each_printed_formula_gives_its_figure(tmp_path):
     for term in terms:
         python = term.formula.replace("·", "*").replace("−", "-").replace("10⁴", "1e4").replace("10³", "1e3")
         assert eval(python, {each.symbol: each.value for each in term.inputs}) == pytest.approx(term.value), term.symbol
-
-
-def test_parts_out_of_order_are_noticed(tmp_path):
-    parts = [part(distance_km=4.07), part(distance_km=9.11, sample={"co_ppm": 100})]
-    ridden, swapped = (result(tmp_path, {"motorcycle": {"vehicle_class": 2}, "parts": p}) for p in (parts, parts[::-1]))
-    assert ridden["warnings"] == [] and "the weights may be swapped" in swapped["warnings"][0]

@@ -4,7 +4,7 @@ import pytest
 
 from tests.bench.vehicle.files import EXAMPLES, PART, co2, result
 
-FUEL = {"without": [5.9, 6.1], "during": [9], "cycles_between": 9}
+FUEL = {"without": [5.9, 6.1], "during": [13, 11], "cycles_between": 38}  # (6·38 + 12·2) / 40 / 6 = 1.05
 
 
 def test_both_halves_together_and_each_alone(tmp_path):
@@ -39,7 +39,7 @@ def test_fuel_has_its_own_ki_and_the_tests_that_counted_for_co2(tmp_path):
     found = result(tmp_path, tables)
     assert found["ki"]["fuel"] == pytest.approx(1.05)
     assert [found["regeneration"][each]["result"] for each in ("co2", "fuel")] == [153, 6.5]
-    assert "later results are not used" in str(found["warnings"]) and "differ in D or d" in str(found["warnings"])
+    assert "later results are not used" in str(found["warnings"])
 
 
 @pytest.mark.parametrize(("ki", "expected", "exit_code"), [("fixed", 1.05, 1), (1.04, 1.04, 0), (1, 1, 0)])
@@ -66,12 +66,35 @@ def test_a_series_that_lacks_a_key_does_not_hide_the_rest(tmp_path):
     assert found["findings"] == ["CO2 has no Ki: the file lacks cycles_between"]
 
 
+def test_a_ki_under_1_by_scatter_stands(tmp_path):
+    found = result(tmp_path, co2(during=[151], declared=148, measured=[150]))
+    assert found["verdict"] == "pass" and "just under 1" in found["warnings"][0]
+
+
 @pytest.mark.parametrize(
-    ("changes", "words"), [({"during": [140]}, "Ki is under 1"), ({"cycles_between": 364}, "over 4000 km")]
+    ("changes", "fuel", "words"),
+    [
+        ({"without": [190, 170], "during": [150, 154]}, None, "not swapped"),
+        ({"during": [154, 150]}, None, "the same results"),
+        ({"cycles_between": 420}, None, "over 4000 km"),
+        ({"without": None, "during": None, "cycles_between": None, "ki": 0.912}, None, "save fuel"),
+        ({"cycles_between": 83}, FUEL, "differ in D or d"),
+    ],
 )
-def test_warnings(tmp_path, changes, words):
-    (warning,) = result(tmp_path, co2(**changes))["warnings"]
-    assert words in warning
+def test_a_slip_that_lowers_ki_does_not_let_the_declared_value_stand(tmp_path, changes, fuel, words):
+    """With the true Ki of 1.0092, 153 g/km is over the 153.92 that is allowed."""
+    tables = co2(declared=148, measured=[153], **changes)
+    tables["regeneration"] |= {"fuel": fuel} if fuel else {}
+    found = result(tmp_path, tables, 3)
+    (finding,) = found["findings"]
+    assert words in finding and found["shortfalls"][0]["cause"] in finding
+    assert found["approved_co2_g_km"] is None and found["ki"]["co2"] < 1.006
+
+
+def test_fuel_needs_a_result_for_each_test_that_counts(tmp_path):
+    tables = co2(declared=148, measured=[153, 151])
+    tables["regeneration"]["fuel"] = FUEL | {"measured": [6.2]}
+    assert "fewer results" in result(tmp_path, tables, 3)["shortfalls"][0]["cause"]
 
 
 def test_a_laboratory_may_set_its_own_allowance(tmp_path):
@@ -84,5 +107,6 @@ def test_each_member_of_a_family_is_judged(tmp_path):
     van, unknown = estate | {"name": "Van", "reference_mass_kg": 1761}, {"name": "Coupé", "cylinders": 4}
     found = result(tmp_path, {"family": [parent, estate, van, unknown]}, 1)
     assert [each["may_share"] for each in found["family"]] == [True, False, None]
-    assert found["findings"][1] == "Van: it may not use the Ki of Saloon 2.0, because of reference_mass_kg"
+    assert found["findings"][2] == "Van: it may not use the Ki of Saloon 2.0, because of reference_mass_kg"
     assert result(tmp_path, {"family": [parent, unknown]}, 3)["verdict"] == "incomplete"
+    assert "twice" in result(tmp_path, {"family": [parent, parent]}, 3)["findings"][0]

@@ -54,6 +54,13 @@ def test_the_examples_say_what_they_are(name):
     assert answer("vehicle", EXAMPLES / name)["made_up"]
 
 
+def test_a_comment_sets_no_stamp(tmp_path):
+    (file := tmp_path / "car.toml").write_text(
+        f"# These are no made-up figures\n{written(tmp_path, co2()).read_text()}"
+    )
+    assert answer("vehicle", file)["made_up"] is False
+
+
 def test_the_manual_s_files_work_and_it_names_every_key(tmp_path):
     manual = (EXAMPLES.parents[1] / "docs" / "vehicle.md").read_text(encoding="utf-8")
     ki, bags = (result(tmp_path, tomllib.loads(text), 0) for text in re.findall(r"```toml\n(.*?)```", manual, re.S))
