@@ -105,7 +105,7 @@ def study(file: TomlFile, regulation: Regulation) -> Study:
     hashes = {name: digest for origin in sources.origins for name, digest in origin.hashes.items()}
     everyone = ", ".join(each.name for each in sources.origins) + ": "  # what holds for all needs no names
     warnings = list(dict.fromkeys(text.removeprefix(everyone) for text in doubts(cycles)))
-    return Study(given, cycles, comparisons, warnings, hashes, regulation, file.is_made_up)
+    return Study(given, cycles, comparisons, warnings, hashes, regulation, given.example)
 
 
 def _compare(kind: str, trials: Sequence[Trial], regulation: Regulation) -> Comparison:

@@ -50,6 +50,7 @@ def _entries(given: Any) -> Any:
 
 class EffectFile(Settings):
     format: Literal[1] = 1
+    example: bool = False  # stamps the result as made up
     strategy: Text
     conditions: Text  # how it was made to act, and how it was kept from acting
     vehicle: Optional = ""
@@ -125,6 +126,7 @@ class Preliminary(Settings):
 
 class PackageFile(Settings):
     format: Literal[1] = 1
+    example: bool = False  # stamps the result as made up
     maker: Text
     reference: Text  # the package's own designation
     bes: Annotated[list[Text], Field(min_length=1)]  # sections 2.1, 2.2, …

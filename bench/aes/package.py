@@ -111,7 +111,7 @@ def index_of(file: TomlFile, regulation: Regulation) -> Package:
         if any(section.part.is_limited for section in first_pages):
             limited[each] = limited_pages(first_pages, each.pages) if each.pages else None
     references = [_reference(letter, given, lines) for letter in ITEMS]
-    return Package(given, documents, lines, references, limited, regulation, file.is_made_up)
+    return Package(given, documents, lines, references, limited, regulation, given.example)
 
 
 def _unknown_keys(file: TomlFile, given: PackageFile, sections: Sequence[Section]) -> Iterator[str]:

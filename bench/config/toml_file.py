@@ -53,11 +53,6 @@ class TomlFile:
         except ValidationError as error:
             raise Refusal(*dict.fromkeys(self._explain(model, each) for each in error.errors())) from error
 
-    @property
-    def is_made_up(self) -> bool:
-        """As the examples say in a comment."""
-        return "made-up figures" in self.text.lower()
-
     def path_of(self, name: str) -> Path:
         """A path in the file is relative to the file, and may be written as on Windows."""
         return self.path.parent / name.replace("\\", "/")

@@ -75,4 +75,4 @@ def determine(path: Path, regulation: Regulation) -> Determination:
         with block():
             if differences := list(different_engines(str(path), sources.origins)):
                 raise Refusal(*differences)
-    return Determination(regeneration, fitted, sources.origins, regulation, file.is_made_up)
+    return Determination(regeneration, fitted, sources.origins, regulation, series.example)

@@ -66,6 +66,7 @@ class ServiceAccumulation(Settings):
 
 class Series(Settings):
     format: Literal[1] = 1
+    example: bool = False  # stamps the result as made up
     regeneration: Annotated[Periodic | Continuous, Field(discriminator="kind")] | None = None
     deterioration: ServiceAccumulation | None = None
 

@@ -121,6 +121,12 @@ def test_a_damaged_pdf_is_refused(package):
     assert "is damaged" in refusal(edited(package, AS_PDF))
 
 
+def test_a_makers_own_words_set_no_stamp(package):
+    written(package.parent / "documents", "A rig test is no evidence about a real engine. EXAMPLE\n", "note.txt")
+    found = answer("aes", edited(package, ("example = true", "# made-up figures")))
+    assert (found["simulated"], found["made_up"]) == (False, False)
+
+
 def test_a_simulated_test_report_marks_the_package_and_is_not_replaced(package):
     folder = package.parent / "effect"
     answer("aes", EXAMPLES / "effect.toml", "--report", folder)
