@@ -72,6 +72,8 @@ class Truth:
         true = true | {"nox": true["nox"] * _K_H[of.ignition], "nh3": true["nh3"] / true["s"]}
         if of.burns_both and of.method.sampling == "raw":
             true["co2"] -= true["intake_co2"]
+        if of.method.sampling == "cvs":  # (58) takes the air's own traces off
+            true |= {name: true[name] - true[f"intake_{name}"] for name in ("nox", "co", "thc", "ch4")}
         found = {name: amount.total.value for name, amount in cycle.amounts.items() if amount.total and name in true}
         return {name: 100 * (value / true[name] - 1) for name, value in found.items()}
 
@@ -129,7 +131,7 @@ def main(seed: int = 0) -> None:
             print(f"{kind}, {sampling}, {cycle.title}, error in %: {errors}", flush=True)
             if cycle.consumption:
                 print(f"  GER {cycle.consumption.ger:.4f}, and truly {truth.ger(cycle):.4f}")
-        print(f"{emissions.compliance.words}; the WHTC is evaluated in {evaluation_s(emissions):.3f} s")
+        print(f"{emissions.verdict_words}; the WHTC is evaluated in {evaluation_s(emissions):.3f} s")
         print(*emissions.reasons, *emissions.warnings, sep="\n")
 
 

@@ -12,6 +12,7 @@ from cycles.regulation import Regulation
 # The regulation gives no figure for "minimum" and "maximum" operator demand.
 MINIMUM_DEMAND_PCT = 0.5
 MAXIMUM_DEMAND_PCT = 99.5
+_PULLING = 0.2  # of the maximum torque, which no engine gives at minimum demand
 
 Either = Literal["torque", "speed"]
 
@@ -40,6 +41,9 @@ def permitted_omissions(
     at_minimum = measured if demand_pct is None else measured & (demand_pct <= MINIMUM_DEMAND_PCT)
     idle = at_minimum & reference.idle & (np.abs(m - m_ref) < band_nm)
     motoring = at_minimum & reference.motoring
+    if demand_pct is None:  # torque is then the only evidence. It may lag, and a slowing engine gives some
+        has_lasted = reference.motoring & np.roll(reference.motoring, 1) & np.roll(reference.motoring, 2)
+        motoring &= ~(has_lasted & (m > _PULLING * max_torque_nm))
     omissions = (
         Omission("idle", ("speed", "power"), idle),
         Omission("motoring", ("torque", "power"), motoring),

@@ -5,7 +5,7 @@ withholds a pass only if that pass rests on it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,6 +30,7 @@ _CHECK_IT = "Check the instrument and its wiring, and repeat the test"
 @dataclass(frozen=True)
 class Doubt:
     shortfall: Shortfall
+    recorded: Signal
     worst: Signal  # the most that the channel may truly have been
 
 
@@ -38,13 +39,18 @@ class Load:
     """What the engine did in each second that counts, as shares of the most that it did."""
 
     time_s: Floats
-    shares: Floats  # a row for each quantity, all of which must move for the load to have moved
+    signed_shares: Floats  # a row for each quantity, all of which must move for the load to have moved
 
     @classmethod
     def of(cls, time_s: Floats, *quantities: Floats) -> "Load":
-        """Usually of torque and power. Motoring, and a missing sample, count as no load."""
-        rows = np.maximum(np.nan_to_num(np.array(quantities)), 0.0)
+        """Usually of torque and power. A missing sample counts as no load."""
+        rows = np.nan_to_num(np.array(quantities))
         return cls(time_s, rows / np.maximum(np.percentile(rows, 99.5, axis=1, keepdims=True), 1e-9))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Motoring is no load."""
+        return np.maximum(self.signed_shares, 0.0)
 
     @cached_property
     def level(self) -> Floats:
@@ -52,7 +58,9 @@ class Load:
 
     @cached_property
     def is_steady(self) -> Flags:
-        return np.asarray(np.max([np.ptp(_around(row, _LAG_S), axis=1) for row in self.shares], axis=0) < _STEADY)
+        return np.asarray(
+            np.max([np.ptp(_around(row, _LAG_S), axis=1) for row in self.signed_shares], axis=0) < _STEADY
+        )
 
     def swing(self, seconds: slice | Flags) -> float:
         shares = self.shares[:, seconds]
@@ -88,7 +96,21 @@ class Screened:
         """Of a concentration that has no shortfall."""
         if self._is_empty:
             return []
-        return [*self._offset(full_scale, drift), *(() if near_zero else self._fallen())]
+        return [*self._offset(full_scale, drift), *(() if near_zero else self._fallen()), *self.late(2, "its t50_s")]
+
+    def late(self, least_s: int, key: str) -> list[Doubt]:
+        """Where it follows the load clearly, and at another delay than the one that was given as `key`."""
+        if self._is_empty or not (np.ptp(self._each_second) and np.ptp(self._load.level)):
+            return []
+        lags_s = np.arange(-2 * _LAG_S, 2 * _LAG_S + 1)
+        fits = [np.corrcoef(self._load.level, np.roll(self._each_second, -lag_s))[0, 1] for lag_s in lags_s]
+        lag_s = int(lags_s[np.argmax(fits)])
+        if abs(lag_s) < least_s or max(fits) < max(0.7, fits[2 * _LAG_S] + 0.05):
+            return []
+        time_s, values = self._signal.time_s, self._signal.values
+        cause = f"follows the engine's load {abs(lag_s)} s {'later' if lag_s > 0 else 'earlier'} than its delay says"
+        shortfall = Shortfall(Kind.CONTRADICTORY, f"{self._name} {cause}", f"Measure its delay, and correct {key}")
+        return [Doubt(shortfall, self._signal, Signal(time_s, np.interp(time_s + lag_s, time_s, values)))]
 
     def follower(self) -> list[Shortfall]:
         """Of what rises and falls with the load: air, fuel and exhaust flow."""
@@ -96,6 +118,13 @@ class Screened:
             return []
         high = float(np.percentile(self._values, 99))
         return _first(self.outside(-0.2 * high, 2.5 * high), self.dead(), self.stuck())
+
+    def partner(self) -> list[Shortfall]:
+        """Of one fuel of two, or of urea, which may be steady or shut off under any load."""
+        if self._is_empty:
+            return []
+        high = float(np.abs(self._values).max())
+        return _first(self.outside(-0.2 * high, high), self._frozen(may_rest_at_zero=True))
 
     def stuck(self) -> list[Shortfall]:
         """Frozen or clipped. Without load it may rest at zero, as a meter with a cut-off does."""
@@ -151,6 +180,8 @@ class Screened:
             others = self._each_second[:-1] != value
             if self._load.swing(_trimmed(first, end)) < _LOADED:
                 others &= self._load.is_steady[:-1]
+                if value and (self._each_second[self._flats[:, 0]] == value).sum() > 2:
+                    continue  # it is what the channel reads at idle
             distance = np.abs(self._each_second[:-1] - value)
             if others.sum() < _FEWEST_STEPS:
                 continue
@@ -213,7 +244,7 @@ class Screened:
         worst = np.maximum(worst, values) + (2.5 * depth if depth > allowance else 0.0)
         cause = f"reads {means.min():.3g} around second {self._seconds_s[means.argmin()]:.0f}, beyond its zero drift"
         shortfall = self._shortfall(cause, "Check the analyser's zero, and repeat the test")
-        yield Doubt(shortfall, Signal(self._signal.time_s, worst))
+        yield Doubt(shortfall, self._signal, Signal(self._signal.time_s, worst))
 
     def _fallen(self) -> Iterator[Doubt]:
         """As after a flame-out: at once, from a level that it held under load, to a flat line that may be noisy."""
@@ -239,7 +270,7 @@ class Screened:
             length_s, start_s, value = max(doubted)
             cause = f"lies flat near {value:.3g} from second {start_s:.0f} to {start_s + length_s:.0f}, as if dead"
             remedy = "Check the analyser and its flame. If the engine really was so clean, set near_zero = true for it"
-            yield Doubt(self._shortfall(cause, remedy), Signal(self._signal.time_s, worst))
+            yield Doubt(self._shortfall(cause, remedy), self._signal, Signal(self._signal.time_s, worst))
 
     @cached_property
     def _sample_of_second(self) -> Indices:
@@ -247,11 +278,11 @@ class Screened:
 
     @cached_property
     def _second_of_sample(self) -> Indices:
-        return np.minimum(np.searchsorted(self._seconds_s, self._time_s - 0.5), len(self._seconds_s) - 1)
+        return np.asarray(np.minimum(np.searchsorted(self._seconds_s, self._time_s - 0.5), len(self._seconds_s) - 1))
 
     @cached_property
     def _each_second(self) -> Floats:
-        return self._values[self._sample_of_second]
+        return np.asarray(self._values[self._sample_of_second])
 
     @cached_property
     def _repeats(self) -> Flags:
@@ -292,6 +323,12 @@ class Screened:
         return Shortfall(Kind.IMPLAUSIBLE, f"{self._name} {cause}", remedy)
 
 
+def at_worst(doubts: Sequence[Doubt]) -> Signal:
+    """With all that is doubted of one channel."""
+    signal = doubts[0].recorded
+    return Signal(signal.time_s, signal.values + sum(doubt.worst.values - signal.values for doubt in doubts))
+
+
 def _first(*checks: Iterator[Shortfall] | list[Shortfall]) -> list[Shortfall]:
     """One fault shows in several ways, and is told once."""
     for check in checks:
@@ -329,4 +366,4 @@ def _falls(values: Floats, noise: float) -> Iterator[tuple[int, int, float]]:
         if np.median(earlier) > 2 * ceiling:  # and not a mere burst
             rises = np.flatnonzero(values[first:] > ceiling)
             last = first + rises[0] - 1 if len(rises) else len(values) - 1
-            yield first, last, float(np.percentile(earlier, 75))
+            yield int(first), int(last), float(np.percentile(earlier, 75))

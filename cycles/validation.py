@@ -10,16 +10,17 @@ from cycles.completeness import shortcomings
 from cycles.criterion import Criterion, Verdict, between
 from cycles.engine import MappedEngine
 from cycles.omissions import Either
+from cycles.ripple import Filtering, without_ripple
 from cycles.signal import Gap, Recording
-from cycles.soundness import demand_fault, stall
-from cycles.verdicts import verdict_of
+from cycles.soundness import demand_fault, signal_shortfalls, stall
+from cycles.verdicts import Shortfall, verdict_of
 from cycles.work import cycle_work_kwh
 
 
 @dataclass(frozen=True)
 class Validation:
     basis: Basis
-    recording: Recording
+    recording: Recording  # as it was judged, after any filter
     reference_work_kwh: float
     actual_work_kwh: float | None
     work_ratio: Criterion
@@ -30,6 +31,8 @@ class Validation:
     shortcomings: tuple[str, ...]  # why the recording is incomplete
     stall: str | None  # what shows that the engine died, which voids the run
     warnings: tuple[str, ...]
+    shortfalls: tuple[Shortfall, ...]  # of its signals and its engine
+    filtering: Filtering | None
 
     @property
     def criteria(self) -> tuple[Criterion, ...]:
@@ -43,7 +46,13 @@ class Validation:
         """`more` are further criteria that decide, such as those of the procedure."""
         if self.stall:
             return Verdict.VOID
-        return Verdict.INCOMPLETE if self.shortcomings else verdict_of((self.work_ratio, *comparison.criteria, *more))
+        if self.shortcomings:
+            return Verdict.INCOMPLETE
+        return verdict_of((self.work_ratio, *comparison.criteria, *more), self.shortfalls)
+
+    def lacking(self, *shortfalls: Shortfall) -> "Validation":
+        """With what is known beyond the recording."""
+        return replace(self, shortfalls=tuple(dict.fromkeys((*self.shortfalls, *shortfalls))))
 
 
 def validate(
@@ -51,6 +60,8 @@ def validate(
 ) -> Validation:
     """Judge a recording. With `shift_s` None the shift is automatic; with `omit` None nothing is omitted."""
     warnings = []
+    recorded = recording
+    recording, filtering = without_ripple(recorded)
     undemanded = replace(recording, demand_pct=None)
     if demand_fault(basis, recording) and (
         fault := demand_fault(basis, recording.moved(-best_shift_s(basis, undemanded, "torque")))  # a lag is no fault
@@ -90,6 +101,8 @@ def validate(
         tuple(problems),
         stall(basis, recording.moved(-found_s)),
         tuple(warnings),
+        () if problems else tuple(signal_shortfalls(basis, recording, recorded, found_s)),
+        filtering,
     )
 
 

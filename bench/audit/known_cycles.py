@@ -70,7 +70,8 @@ def _verdicts() -> list[float | str]:
     basis = _basis()
     wanted = basis.reference
     gains = (0.889, 0.891, 1.029, 1.031)
-    scaled = (_recording(wanted.time_s, wanted.speed_rpm, gain * wanted.torque_nm) for gain in gains)
+    wobble = np.sin(2 * wanted.time_s)  # or they would be the set points
+    scaled = (_recording(wanted.time_s, wanted.speed_rpm + wobble, gain * wanted.torque_nm + wobble) for gain in gains)
     fine = wanted.at(np.arange(10, 18_011) / 10)
     late = _recording(fine.time_s + 0.4, fine.speed_rpm, fine.torque_nm)
     return [*(validate(basis, each, shift_s=0.0).verdict for each in scaled), validate(basis, late).comparison.shift_s]
@@ -160,7 +161,7 @@ CASES = (
         "Verdicts at a limit, and the time shift (7.8.7)",
         "By construction: a gain on torque is the power slope, whose limits, 0.89 and 1.03, are from a sister rule",
         Known.INDEPENDENT,
-        "The example engine follows the WHTC exactly, but for a gain on torque, or a delay at 10 Hz",
+        "The example engine follows the WHTC within 1 rpm and 1 N·m, but for a gain on torque, or a delay at 10 Hz",
         _verdicts,
         expecting(
             ("Gain 0.889", "not_valid"),

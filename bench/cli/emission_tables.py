@@ -5,9 +5,12 @@ from typing import Any
 from rich.text import Text
 
 from bench.cli.tables import MARKS, legend, table_of
-from bench.evaluation.emissions.results import Compliance, Emissions, Result, Status, Test, amount_text
+from bench.evaluation.emissions.results import Emissions, Result, Status, Test, amount_text
+from bench.evaluation.wording import FIGURES_ONLY
+from bench.reports.emissions.cells import outcome_cell
 from bench.reports.emissions.dual_fuel import remarks
 from cycles.emissions.pollutants import Pollutant
+from cycles.verdicts import Compliance
 
 _COLOURS = {Compliance.PASS: "bold green", Compliance.FAIL: "bold red"}
 _STATUS = {Status.VOID: "VOID", Status.NOT_EVALUATED: "NOT EVALUATED", Status.AWAITING_WEIGHTS: "awaits weights"}
@@ -34,18 +37,18 @@ def emissions_summary(emissions: Emissions) -> list[Any]:
             marks.add(df_mark)
     compliance = emissions.compliance
     heading = Text.assemble(
-        f"{'SIMULATED e' if emissions.simulated else 'E'}missions: ",
+        "SIMULATED emissions: " if emissions.simulated else "Emissions: ",
         Text(emissions.verdict_words, _COLOURS.get(compliance, "bold yellow")),
     )
     return [
         heading,
-        *(Text(f"{caution}.", "bold") for caution in emissions.cautions),
+        *([Text(f"{FIGURES_ONLY}.", "bold")] if emissions.purpose == "development" else []),
+        *(f"{reason}." for reason in emissions.reasons),
         *(f"{remark}." for remark in remarks(emissions)),
         *([table] if table.row_count else []),
         *legend(limits),
         *(Text(f"{mark} after a result: its assigned DF is {how}", "dim") for mark, how in _DF_MARKS if mark in marks),
         *_single_starts(emissions),
-        *(f"{reason}." for reason in emissions.reasons),
         *(f"Warning: {warning}." for warning in emissions.warnings),
     ]
 
@@ -73,7 +76,8 @@ def _outcome(result: Result) -> Text:
         return Text(_STATUS[result.status], "bold yellow" if result.status.is_lacking else "")
     if not result.limit:
         return Text("")
-    return Text("pass") if result.limit.passed else Text("FAIL", "bold red")
+    cell = outcome_cell(result)
+    return Text(cell.text, {"fail": "bold red", "warning": "bold yellow"}.get(cell.tone, ""))
 
 
 def _single_starts(emissions: Emissions) -> list[str]:

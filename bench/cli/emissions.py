@@ -42,7 +42,7 @@ def emissions(
             refuse_if_changed(folder, inspect(folder))
     data = emissions_json(result) | {"simulated": result.simulated, "overrides": overrides_json(loaded.regulation)}
     shown = [*emissions_summary(result), *overrides_text(loaded.regulation)]
-    answer = Answer(data, shown, Exit.of(result.compliance, *(cycle.measurement.verdict for cycle in result.cycles)))
+    answer = Answer(data, shown, Exit.of(result.compliance))
     if not report:
         return answer
     from bench.records.files import hashes_of

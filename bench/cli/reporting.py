@@ -30,7 +30,9 @@ def run_answer(run: RunResult, folder: RunFolder) -> Answer:
     shown += for_terminal(results_table(run.points))
     if count := len(run.point_shortcomings):
         shown.append(f"INCOMPLETE: {count} of {len(run.points)} points did not settle, or lack a mean.")
-    code = Exit.of(run.verdict, run.emissions.compliance if run.emissions else None)
+    compliance = run.emissions.compliance if run.emissions else None
+    is_only_for_figures = compliance == "development" and run.verdict == "not_valid"
+    code = Exit.of(compliance) if is_only_for_figures else Exit.of(run.verdict, compliance)
     return Answer({**run_json(run), "folder": str(folder.path)}, shown, code)
 
 

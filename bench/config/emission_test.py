@@ -9,9 +9,11 @@ from bench.config.emissions import Analyser, Method, check_co2_range, with_bases
 from bench.config.filters import Filter, SampledPhase
 from cycles.atmosphere import Ignition
 from cycles.emissions.drift import DriftCheck
+from cycles.verdicts import Purpose
 from instruments.analyser import Component
 from instruments.driver import Positive, Settings
 
+NotNegative = Annotated[float, Field(ge=0)]
 Background = Annotated[float, Field(ge=-100)]  # in the diluent, as the analyser read it
 
 
@@ -49,13 +51,20 @@ class CycleFacts(Settings):
 
     regeneration: bool | None = None  # whether one took place
     work_kwh: Positive | None = None  # for a recording without speed and torque
-    urea_g: Annotated[float, Field(ge=0)] | None = None  # of solution, for a dual-fuel engine's CO2
+    urea_g: NotNegative | None = None  # of solution, for a dual-fuel engine's CO2
     drift: dict[Component, Drift] = Field(default_factory=dict)
     background_ppm: dict[Component, Background] = Field(default_factory=dict)
+    start_coolant_k: Annotated[float, Field(ge=230, le=400)] | None = None  # for a recording without coolant_k
+    crankcase_g: dict[Literal["co", "thc", "nmhc", "ch4", "nox", "pm"], NotNegative] = Field(default_factory=dict)
+    bag_ppm: dict[Literal["co", "co2", "ch4"], Background] = Field(default_factory=dict)  # of a CVS, as read
+    bags_read_min: NotNegative | None = None  # after the hot start or the WHSC; 0 if in the soak
+    background_read_min: NotNegative | None = None  # likewise
+    leak_checked_h: NotNegative | None = None  # before the test
 
 
 class EmissionTest(Method, Declarations):
     format: Literal[1] = 1
+    purpose: Purpose = "approval"  # "development" gives figures, and never a pass
     ignition: Annotated[Ignition, Field(strict=False)] | None = None
     engine: str | None = None  # an engine file, by which the cycles are validated and auxiliaries credited
     profile: Annotated[str, Field(min_length=1)] | None = None  # an import profile, for the recordings that are files
@@ -78,7 +87,9 @@ class EmissionTest(Method, Declarations):
         cls, cycles: dict[SampledPhase, CycleFacts], info: ValidationInfo
     ) -> dict[SampledPhase, CycleFacts]:
         for facts in cycles.values():
-            for component in (*facts.drift, *facts.background_ppm):
+            if facts.bag_ppm and info.data.get("sampling") != "cvs":
+                raise ValueError('bags hold diluted exhaust. Remove bag_ppm, or set sampling = "cvs"')
+            for component in (*facts.drift, *facts.background_ppm, *facts.bag_ppm):
                 if component not in info.data.get("analysers", [component]):
                     raise ValueError(f"{component} has figures here, and no analyser. Add [analysers.{component}]")
                 _check_figures(component, facts.drift.get(component), facts.background_ppm.get(component))

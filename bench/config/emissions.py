@@ -82,6 +82,7 @@ class Tracer(Settings):
 
 class _Cvs(Settings):
     heat_exchanger: bool = False
+    sample_returned: bool | None = None  # whether the particulate sample goes back in before the meter
 
 
 class Pdp(_Cvs):

@@ -49,7 +49,8 @@ class Filter(Weighed):
     attempt: Annotated[int, Field(ge=1)] | None = None  # in a run; by default the last
     through_kg: Positive | None = None  # m_set; by default from the channel filter_kg_s
     secondary_diluent_kg: Annotated[float, Field(ge=0)] = 0.0  # m_ssd
-    reference_change_ug: float | None = None  # the mean change of the reference filters between the weighings
+    reference_change_ug: float | None = None  # the largest change of a reference filter between the weighings
+    used_after_h: Annotated[float, Field(ge=0)] | None = None  # from leaving the weighing chamber to the test
     background: BackgroundFilter | None = None
 
 

@@ -10,6 +10,7 @@ from bench.config.limits import Tightening
 from bench.config.steady_state import is_steady_state
 from bench.config.toml_file import TomlFile
 from bench.errors import Refusal
+from cycles.verdicts import Purpose
 from instruments.driver import ChannelName, Positive, Settings
 
 Repeats = Annotated[int, Field(ge=0, le=5)]
@@ -40,6 +41,7 @@ class PlannedTest(Settings):
 
 class PlanSettings(Settings):
     format: Literal[1] = 1
+    purpose: Purpose = "approval"  # "development" gives emission figures, and never a pass
     engine: str | None = None  # the engine file, relative to this one
     tests: Annotated[list[PlannedTest], Field(min_length=1)]
     policy: Policy = Policy()

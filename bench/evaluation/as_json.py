@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bench import __version__
-from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.diagnosis import diagnosis_json
 from bench.evaluation.emissions.as_json import emissions_json
 from bench.evaluation.provenance import overrides_json
@@ -63,7 +63,9 @@ def cycle_json(cycle: CycleResult) -> Json:
     return {
         "verdict": cycle.verdict,
         "reasons": list(cycle.reasons),
+        "shortfalls": shortfalls_json(cycle.shortfalls),
         "warnings": list(cycle.warnings),
+        "filter": validation.filtering and asdict(validation.filtering),
         "shift_s": comparison.shift_s,
         "clock_offset_s": cycle.clock_offset_s,
         "reference_work_kwh": validation.reference_work_kwh,

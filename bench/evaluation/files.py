@@ -1,9 +1,11 @@
 """Judging a recording from another bed, by the same code as a run made here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bench.config.engine import Engine
 from bench.errors import Refusal
@@ -11,7 +13,7 @@ from bench.evaluation.as_json import cycle_json
 from bench.evaluation.own_reference import OwnReference, compare_references
 from bench.evaluation.results import CycleResult
 from bench.records.curves import map_of, motoring_of, open_curve
-from bench.records.quantities import FULL_LOAD, MOTORING, SPEED_REF, Quantity
+from bench.records.quantities import FULL_LOAD, MOTORING, SPEED_REF, TORQUE_REF, Quantity
 from bench.records.reading.account import Account
 from bench.records.reading.profile import Profile
 from bench.records.reading.time_unit import FAR_S
@@ -29,13 +31,13 @@ from cycles.comparison import Basis
 from cycles.omissions import Either
 from cycles.reference import Cycle, Reference
 from cycles.regulation import Regulation
-from cycles.signal import Signal
+from cycles.signal import Recording, Signal
+from cycles.soundness import set_point_shortfall
 from cycles.validation import validate
+from cycles.verdicts import Shortfall
 
 CURVES = {"full_load": "Map", "motoring": "Motoring curve"}
 _FIRST_ROW = "Time is by the clock, and no speed shows where the cycle starts. The first row is taken as its second 1"
-_EXACT = "Speed and torque follow more exactly than an engine can. Check that their columns are not the set points"
-_EXACT_SEE = 0.5  # rpm and N·m
 
 
 @dataclass(frozen=True)
@@ -70,15 +72,13 @@ def evaluate_file(
     refuse_practice(timeline.table)
     recording = recording_of(timeline)
     offset_s, notes = clock_offset_s(timeline, basis.reference, recording.speed_rpm)
-    references = _references(timeline)
+    references = references_of(timeline)
     if offset_s and SPEED_REF in references:  # it starts on time, while the actual speed may lag
         own_s = (each - FAR_S for each in clock_offsets_s(basis.reference, references[SPEED_REF].moved(FAR_S)))
         offset_s = next((round(each, 6) for each in own_s if abs(each - offset_s) <= LONGEST_SHIFT_S), offset_s)
     own = compare_references(basis, {name: each.moved(-offset_s) for name, each in references.items()})
     validation = validate(basis, recording.moved(-offset_s), shift_s, omit)
-    fits = (validation.comparison.pairs[name].regression for name in ("speed", "torque"))
-    if all(fit and fit.see < _EXACT_SEE and abs(fit.slope - 1) < 1e-3 for fit in fits):
-        notes += (_EXACT,)
+    validation = validation.lacking(*copied_references(references, recording), *engine.shortfalls)
     judged = CycleResult(
         basis.cycle,
         validation,
@@ -108,7 +108,19 @@ def clock_offset_s(
     return offsets_s[0] if len(offsets_s) == 1 else 0.0, (more,) if len(offsets_s) > 1 else ()
 
 
-def _references(timeline: Timeline) -> dict[Quantity, Signal]:
+def copied_references(references: Mapping[Quantity, Signal], recording: Recording) -> Iterator[Shortfall]:
+    """An actual value that is the file's own set point, whatever map that came from."""
+    for name, quantity, actual in (
+        ("speed", SPEED_REF, recording.speed_rpm),
+        ("torque", TORQUE_REF, recording.torque_nm),
+    ):
+        if quantity in references and len(actual.values):
+            is_same = np.abs(references[quantity].at(actual.time_s) - actual.values) < 0.05
+            if is_same.mean() > 0.98:
+                yield set_point_shortfall(name)
+
+
+def references_of(timeline: Timeline) -> dict[Quantity, Signal]:
     """A fault in these columns must not cost the verdict, which does not use them."""
     signals = {}
     for quantity in REFERENCES:

@@ -32,7 +32,7 @@ def judge_cycle(reader: Reader, phase: Phase, engine: Engine, regulation: Regula
     basis, draw = basis_of(reader, phase, engine, regulation)
     return CycleResult(
         phase.name,
-        validate(basis, recording_of(reader, phase)),
+        validate(basis, recording_of(reader, phase)).lacking(*engine.shortfalls),
         phase.attempt,
         counts=not any(
             later.name in replacements and phase.start_s < later.start_s < next_test_s for later in reader.phases

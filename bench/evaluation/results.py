@@ -24,7 +24,7 @@ from cycles.reference import Reference
 from cycles.regulation import Regulation
 from cycles.signal import Recording
 from cycles.validation import Validation
-from cycles.verdicts import verdict_of
+from cycles.verdicts import Kind, Shortfall, verdict_of
 from cycles.wnte import ControlArea, Point
 
 if TYPE_CHECKING:
@@ -72,6 +72,13 @@ class CycleResult:
             return Verdict.VOID
         return self.validation.verdict_with(comparison, *self.procedure)
 
+    @property
+    def shortfalls(self) -> tuple[Shortfall, ...]:
+        """What keeps it from being valid, even if every criterion is met."""
+        if self.verdict is Verdict.VOID:
+            return ()
+        return (*(Shortfall(Kind.NO_DATA, text) for text in self.validation.shortcomings), *self.validation.shortfalls)
+
     @cached_property
     def diagnosis(self) -> Diagnosis:
         """It is only an estimate, so its failure must not cost the verdict."""
@@ -99,7 +106,7 @@ class CycleResult:
         if self.verdict is Verdict.VOID:
             return (self.void_reason or self.validation.stall or "",)
         unmet = (c for c in (*self.validation.criteria, *self.procedure) if not c.passed)
-        return self.validation.shortcomings or tuple(sentence(criterion) for criterion in unmet)
+        return self.validation.shortcomings or (*map(sentence, unmet), *map(str, self.validation.shortfalls))
 
 
 @dataclass(frozen=True)

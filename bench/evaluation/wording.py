@@ -4,6 +4,7 @@ import math
 
 from cycles.criterion import Criterion, Verdict
 from cycles.pems.checks import Strict
+from cycles.verdicts import Compliance, Kind
 
 VERDICTS = {
     Verdict.VALID: "VALID",
@@ -11,6 +12,24 @@ VERDICTS = {
     Verdict.INCOMPLETE: "INCOMPLETE",
     Verdict.VOID: "VOID",
 }
+COMPLIANCES = {
+    Compliance.PASS: "WITHIN THE LIMITS",
+    Compliance.OPEN: "OPEN",
+    Compliance.FAIL: "OVER A LIMIT",
+    Compliance.NOT_VALID: "NO PASS",
+    Compliance.INCOMPLETE: "INCOMPLETE",
+    Compliance.DEVELOPMENT: "DEVELOPMENT",
+}
+KINDS = {
+    Kind.NO_DATA: "No data",
+    Kind.MISSING: "Missing",
+    Kind.ASSUMED: "Not stated",
+    Kind.IMPLAUSIBLE: "Implausible",
+    Kind.CONTRADICTORY: "Contradictory",
+    Kind.UNFIT: "Not as R49 asks",
+    Kind.AWAITED: "Awaited",
+}
+FIGURES_ONLY = "Figures for development: no pass, and no use for approval"
 OUTCOMES = {True: "pass", False: "FAIL", None: "not evaluated"}
 _DECIMALS = {"": 4, "s": 1, "rpm": 2, "N·m": 2, "kW": 2, "K": 2, "%": 2, "rpm/s": 2, "windows": 0, "points": 0}
 _WORDS = {

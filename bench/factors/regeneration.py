@@ -107,7 +107,7 @@ def _contradictions(without: Sequence[Member], during: Sequence[Member]) -> Iter
 def _record(cycle: CycleEmissions) -> bool | None:
     """Whether it regenerated. None: nothing tells."""
     of = cycle.measurement
-    return cycle.regenerated if of.regeneration is not None or REGENERATING in of.signals else None
+    return cycle.regenerated if of.facts.regeneration is not None or REGENERATING in of.signals else None
 
 
 def _mean(members: Sequence[Member], pollutant: Pollutant) -> float:

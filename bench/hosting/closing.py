@@ -31,8 +31,7 @@ def last_notice(run: RunResult, folder: RunFolder) -> tuple[str, str]:
         )
     if run.emissions:
         title += f", emissions {run.emissions.verdict_words}"
-        remarks = (*run.emissions.cautions, *run.emissions.reasons)
-        lines += [f"Emissions: {run.emissions.verdict_words}.", *(f"{line}." for line in remarks)]
+        lines += [f"Emissions: {run.emissions.verdict_words}.", *(f"{line}." for line in run.emissions.reasons)]
     if run.seal.record_digest:  # a copy that no change to the folder reaches, and that every later report repeats
         lines.append(f"Seal of the record: {run.seal.record_digest}")
     unconfirmed = () if run.safe_state_confirmed else run.unconfirmed or ("the record has no end",)

@@ -78,6 +78,7 @@ class OpenRecords:
             "limits": {name: limit.model_dump(mode="json") for name, limit in (settings.limits | limits).items()},
             "waived": settings.waived,
             "sampling": settings.sampling and settings.sampling.model_dump(mode="json"),
+            "purpose": order.plan.settings.purpose,
             "policy": order.plan.settings.policy.model_dump(),
             "devices": {
                 link.name: {

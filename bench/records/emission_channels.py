@@ -50,6 +50,16 @@ QUANTITIES |= {
     name: replace(QUANTITIES[name], factors=_FACTORS["ppm"] | {"ppmc": 1, "ppmc1": 1, "ppmc3": 3})
     for name in ("thc_ppm", "ch4_ppm")
 }
+# They show whether the engine started cold.
+TEMPERATURES = {
+    name: replace(_quantity(name, "K"), names=frozenset(headings.split()))
+    for name, headings in {
+        "coolant_k": "coolant coolanttemp coolanttemperature enginecoolanttemperature kühlmitteltemperatur "
+        "температураож температураохлаждающейжидкости",
+        "oil_k": "oil oiltemp oiltemperature engineoiltemperature öltemperatur температурамасла",
+        "aftertreatment_k": "aftertreatment aftertreatmenttemp aftertreatmenttemperature",
+    }.items()
+}
 
 
 def channels_for(components: Collection[Component]) -> list[str]:

@@ -1,6 +1,6 @@
 """The channels that a trip on the road has beyond those of a bed."""
 
-from bench.records.emission_channels import QUANTITIES
+from bench.records.emission_channels import TEMPERATURES
 from bench.records.quantities import Quantity
 
 _KM_H = {"kmh": 1, "kph": 1, "mph": 1.609344}
@@ -13,13 +13,7 @@ def _quantity(name: str, unit: str, factors: dict[str, float], names: str) -> Qu
 ON_ROAD = {
     quantity.standard: quantity
     for quantity in (
-        _quantity(
-            "coolant_k",
-            "K",
-            dict(QUANTITIES["ambient_k"].factors),
-            "coolant coolanttemp coolanttemperature enginecoolanttemperature kühlmitteltemperatur "
-            "температураож температураохлаждающейжидкости",
-        ),
+        TEMPERATURES["coolant_k"],
         _quantity(
             "vehicle_km_h",
             "km/h",

@@ -23,6 +23,7 @@ from bench.records.database import Reader
 from bench.records.files import now_text, write_json
 from bench.records.recording_mark import is_held
 from cycles.regulation import Regulation, r49
+from cycles.verdicts import Purpose
 
 FORMAT = 1
 RESTORE = "Restore the run folder from a copy"
@@ -173,9 +174,32 @@ class RunFolder:
     def sampling(self) -> Sampling | None:
         """The cell's emission equipment, as it was set up for this run."""
         try:
-            return Sampling.model_validate(stored) if (stored := self.manifest().get("sampling")) else None
-        except ValueError as error:
+            return (
+                Sampling.model_validate(self._as_stated(stored))
+                if (stored := self.manifest().get("sampling"))
+                else None
+            )
+        except (ValueError, LookupError, TypeError) as error:
             raise Refusal(f"{self._manifest}: it is damaged. Restore the run folder from a copy") from error
+
+    def _as_stated(self, sampling: dict[str, Any]) -> dict[str, Any]:
+        """Release 1.0.0 stored a default for a fact that nobody had stated. The run's cell file tells which."""
+        path = self._inputs / "given" / "cell.toml"
+        if self.manifest().get("software") != "1.0.0" or not path.exists():
+            return sampling
+        method, given = sampling["method"], TomlFile(path).data.get("emissions", {})
+        tables = [
+            (method[name], given.get(name, {})) for name in ("particles", "hydrocarbons", "tracer") if method[name]
+        ]
+        tables += [(table, given.get("analysers", {}).get(name, {})) for name, table in method["analysers"].items()]
+        for stored, stated in tables:
+            for key in {"reduction_factor", "methane_response", "background_ppm", "t50_s"} - stated.keys():
+                stored.pop(key, None)
+        return sampling
+
+    @property
+    def purpose(self) -> Purpose:
+        return "development" if self.manifest().get("purpose") == "development" else "approval"
 
     def record_files(self) -> list[Path]:
         """With the database, they are what is sealed. Only names that a bench writes, since a stray may go again."""

@@ -43,6 +43,7 @@ _UNREGULATED = {
     "practice": "Practice",
 }
 _NO_EVIDENCE = "A simulated cell: this is no evidence about a real engine"
+_SOAK_NOT_SEEN = "the soak and the preconditioning were not seen"
 _NOT_SEEN = "the procedure (start temperatures, soak) was not seen"
 
 
@@ -113,6 +114,8 @@ def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
         *(() if run.practice else identity.authorisation()),
     )
     stamps = {"SIMULATED": _NO_EVIDENCE} if run.simulated else {}
+    if manifest.get("purpose") == "development":
+        stamps["DEVELOPMENT"] = _NO_EVIDENCE if stamps else wording.FIGURES_ONLY
     if run.practice:
         stamps["PRACTICE"] = "Practice on a simulated cell: no test, and no real engine" if stamps else practice.NO_TEST
     return Document(
@@ -183,7 +186,7 @@ def emission_document(
     # A run keeps the figures that it was made with.
     regulations = (test.regulation, *(cycle.measurement.regulation for cycle in emissions.cycles))
     deviations = (
-        *([f"Recorded on another bed, where {_NOT_SEEN}: {', '.join(imported)}"] if imported else ()),
+        *([f"Recorded on another bed, where {_SOAK_NOT_SEEN}: {', '.join(imported)}"] if imported else ()),
         *(["The cell was simulated"] if emissions.simulated else ()),
         *dict.fromkeys(text for regulation in regulations for text in _overridden(regulation)),
         *emissions.cautions,
@@ -207,8 +210,13 @@ def emission_document(
         ),
         *identity.authorisation(),
     )
-    stamp = ", ".join(word for word, holds in (("SIMULATED", emissions.simulated), ("IMPORTED", imported)) if holds)
-    note = _NO_EVIDENCE if emissions.simulated else f"From another bed: {_NOT_SEEN}" if imported else ""
+    marks = (
+        ("SIMULATED", emissions.simulated, _NO_EVIDENCE),
+        ("DEVELOPMENT", emissions.purpose == "development", wording.FIGURES_ONLY),
+        ("IMPORTED", imported, f"From another bed: {_SOAK_NOT_SEEN}"),
+    )
+    stamps = {word: note for word, holds, note in marks if holds}
+    stamp, note = ", ".join(stamps), next(iter(stamps.values()), "")
     return Document("Emission test report", method, f"Test file with SHA-256 {digest[:16]}…", stamp, note, blocks)
 
 

@@ -68,7 +68,8 @@ def cycle_plots(cycle: CycleResult) -> Iterator[Block]:
     yield _heading(cycle)
     yield Plot(
         traces.traces_svg(validation.basis.reference, validation.recording, strip_s),
-        f"{cycle.title}: reference and actual values as recorded, without the time shift. {traces.GAPS_NOTE}",
+        f"{cycle.title}: reference and actual values as {'filtered' if validation.filtering else 'recorded'}, "
+        f"without the time shift. {traces.GAPS_NOTE}",
     )
     pairs = validation.comparison.pairs
     if cycle.verdict is not Verdict.VOID and all(pair.regression for pair in pairs.values()):
@@ -112,7 +113,7 @@ def _treatment(cycle: CycleResult) -> Facts:
     uncovered = np.isnan(validation.comparison.pairs["power"].actual).sum()
     dropped = f" Seconds without samples{', once shifted' if shift_s else ''}: {uncovered}." if uncovered else ""
     rows += [
-        ("Resampling", f"{rate}No filter. Linear interpolation at the reference seconds."),
+        ("Resampling", f"{rate}{validation.filtering or 'No filter'}. Linear interpolation at the reference seconds."),
         ("Gaps", "\n".join(gaps) or "None between the first sample and the last"),
         ("Omitted points", _omissions_text(validation.comparison)),
         ("Points regressed", f"Of {len(validation.basis.reference.time_s)}: {points}.{dropped}"),

@@ -42,7 +42,7 @@ class Calculation:
             self.terms[symbol] = Term(symbol, value, unit, meaning, mark=mark)
 
     def derive(
-        self, symbol: str, unit: str, meaning: str, formula: str, inputs: str, by: Callable[..., Any], **known: str
+        self, symbol: str, unit: str, meaning: str, formula: str, inputs: str, by: Callable[..., Any], **known: Any
     ) -> None:
         """`by` takes the values of the symbols in `inputs`."""
         if keys := [key for name in inputs.split() for key in self.lacking.get(name, ())]:

@@ -43,6 +43,12 @@ class DriftCheck:
         return self.zero_gas + (self.span_gas - self.zero_gas) * (2 * reading - zeros) / (spans - zeros)
 
 
+def ammonia_drift(check: DriftCheck, regulation: Regulation) -> Criterion:
+    """Appendix 7 has a rule of its own."""
+    worst_pct = max(check.zero_pct, check.span_pct, key=abs)
+    return within("nh3.drift", worst_pct, regulation, "drift.nh3_full_scale_pct", "%")
+
+
 def drift_effect(
     name: str, corrected: float, uncorrected: float, limit: float | None, regulation: Regulation
 ) -> Criterion:

@@ -106,8 +106,8 @@ class Fuel:
 
     @property
     def k_fd(self) -> float:
-        """(35)"""
-        return self.k_fw - 2 * 0.055594 * self.hydrogen_pct
+        """(35), which differs from (16) only in its term for hydrogen."""
+        return self.k_fw - (0.055594 + 0.055586) * self.hydrogen_pct
 
     @property
     def oxygen_demand(self) -> float:

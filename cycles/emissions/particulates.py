@@ -42,3 +42,12 @@ def proportionality(exhaust_kg_s: Floats, sample_kg_s: Floats, regulation: Regul
         between("proportionality.see", see, regulation, None, "proportionality.see_pct", "%", ideal=0.0),
         within("proportionality.intercept", intercept, regulation, "proportionality.intercept_pct", "%"),
     )
+
+
+def constancy(sample_kg_s: Floats, tunnel_kg_s: Floats, rate_hz: float, regulation: Regulation) -> Criterion:
+    """Of a full-flow system (7.6.7): its sample flow holds, or its share of the tunnel's does, in one-second means."""
+    count = max(round(rate_hz), 1)
+    settled = slice(round(regulation["constancy.settling_s"] * rate_hz), None)
+    sample, tunnel = (np.convolve(each[settled], np.ones(count), "valid") for each in (sample_kg_s, tunnel_kg_s))
+    error_pct = min(100 * float(np.abs(each / np.median(each) - 1).max()) for each in (sample, sample / tunnel))
+    return between("proportionality.sample_flow", error_pct, regulation, None, "constancy.error_pct", "%", ideal=0.0)

@@ -43,13 +43,16 @@ def step_response(reading: Signal, full_scale: float) -> Response | None:
     return None if reading.gaps(response.t10_s, response.t90_s) else response
 
 
-def response_criteria(component: str, response: Response | None, regulation: Regulation) -> tuple[Criterion, ...]:
+def response_criteria(
+    component: str, response: Response | None, regulation: Regulation, *, is_diluted: bool = False
+) -> tuple[Criterion, ...]:
     limits = "response.nh3" if component == "nh3" else "response.gas"
+    longest = "response.diluted.t90_s" if is_diluted and component != "nh3" else f"{limits}.t90_s"
     step_pct, t90_s, rise_s = (
         (response.step_pct, response.t90_s, response.t90_s - response.t10_s) if response else (None,) * 3
     )
     return (
         between(f"{component}.step", step_pct, regulation, "response.step_pct", None, "%"),
-        between(f"{component}.response_time", t90_s, regulation, None, f"{limits}.t90_s", "s", ideal=0.0),
+        between(f"{component}.response_time", t90_s, regulation, None, longest, "s", ideal=0.0),
         between(f"{component}.rise_time", rise_s, regulation, None, f"{limits}.rise_s", "s", ideal=0.0),
     )

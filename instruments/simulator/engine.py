@@ -31,11 +31,11 @@ class Traits:
     warm_idle_offset_rpm: float = 10.0
     cold_idle_offset_rpm: float = 60.0
     # The refined air of a full-flow tunnel, dry
-    diluent_co2_ppm: float = 420.0
-    diluent_co_ppm: float = 0.3
-    diluent_thc_ppm: float = 0.2  # as C1, with its methane
-    diluent_ch4_ppm: float = 0.15
-    diluent_nox_ppm: float = 0.05
+    air_co2_ppm: float = 420.0
+    air_co_ppm: float = 0.3
+    air_thc_ppm: float = 0.2  # as C1, with its methane
+    air_ch4_ppm: float = 0.15
+    air_nox_ppm: float = 0.05
 
 
 class EngineBuild:

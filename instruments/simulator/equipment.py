@@ -7,8 +7,7 @@ from typing import Literal
 
 from instruments.simulator.ak import AkServer
 from instruments.simulator.analysers import DILUTE, RAW, Counter, GasAnalyser, ranged_for
-from instruments.simulator.engine import Traits
-from instruments.simulator.exhaust import Exhaust, Gas, humid_air
+from instruments.simulator.exhaust import Exhaust, Gas
 from instruments.simulator.filters import Filter
 from instruments.simulator.fuel_meter import FuelMeter
 from instruments.simulator.response import STEP_S, Response
@@ -46,16 +45,9 @@ def _per_count(most: float) -> float:
 
 
 class Equipment:
-    def __init__(self, sampling: Sampling, exhaust: Exhaust, seed: int, traits: Traits, sensor: Sensor) -> None:
+    def __init__(self, sampling: Sampling, exhaust: Exhaust, seed: int, sensor: Sensor) -> None:
         self.sampling, self._exhaust = sampling, exhaust
-        diluent = humid_air(
-            traits.diluent_co2_ppm,
-            traits.diluent_co_ppm,
-            traits.diluent_thc_ppm,
-            traits.diluent_ch4_ppm,
-            traits.diluent_nox_ppm,
-        )
-        self.tunnel = PartialFlow(exhaust, seed) if sampling == "raw" else FullFlow(exhaust, diluent)
+        self.tunnel = PartialFlow(exhaust, seed) if sampling == "raw" else FullFlow(exhaust)
         models = (ranged_for(model, exhaust.supply) for model in (RAW if sampling == "raw" else DILUTE))
         self.analysers = {model.component: GasAnalyser(model, seed) for model in models}
         *self._main_line, self._ammonia = self.analysers.values()

@@ -16,6 +16,7 @@ AIR_CO2_PPM = 420.0  # of dry air
 
 _DRY_AIR_G_MOL, _WATER_G_MOL = 28.965, 18.01528
 _NO2_G_MOL, _CO_G_MOL, _CO2_G_MOL, _CH4_G_MOL = 46.0055, 28.0101, 44.0095, 16.0425
+_TRACES_G_MOL = {"nox": _NO2_G_MOL, "co": _CO_G_MOL, "thc": B7.g_mol, "ch4": _CH4_G_MOL}
 AIR_MOL_KG = 1000 * (1000 / _DRY_AIR_G_MOL + HUMIDITY_G_KG / _WATER_G_MOL) / (1000 + HUMIDITY_G_KG)
 AIR_WATER = 1000 * HUMIDITY_G_KG / _WATER_G_MOL / (1000 + HUMIDITY_G_KG) / AIR_MOL_KG  # mole fraction
 
@@ -47,7 +48,7 @@ def humid_air(co2_ppm: float, co_ppm: float = 0, thc_ppm: float = 0, ch4_ppm: fl
     return Gas(nox_ppm * dry, co_ppm * dry, co2_ppm * dry, thc_ppm * dry, ch4_ppm * dry, 0.0, AIR_WATER)
 
 
-_INTAKE = humid_air(AIR_CO2_PPM)
+_CLEAN_AIR = humid_air(AIR_CO2_PPM)
 
 
 def _lit(catalyst_c: float, half_c: float, width_c: float) -> float:
@@ -58,7 +59,8 @@ def _lit(catalyst_c: float, half_c: float, width_c: float) -> float:
 class Exhaust:
     """Its attributes held at the tailpipe throughout the last step."""
 
-    def __init__(self, build: EngineBuild, supply: GasSupply | None = None) -> None:
+    def __init__(self, build: EngineBuild, supply: GasSupply | None = None, air: Gas = _CLEAN_AIR) -> None:
+        self.air = air  # of the cell, which a tunnel takes as its diluent too
         self.supply, self._rated_rpm = supply, build.rated_rpm
         self._gas_fuel, self._is_spark = supply.fuel if supply else B7, bool(supply and supply.is_spark_ignited)
         displacement_m3 = 4 * math.pi * build.peak_torque_nm / _PEAK_BMEP_PA
@@ -75,9 +77,10 @@ class Exhaust:
 
         self.air_kg_s = self.kg_s = self.mol_s = self.pm_g_s = self.particles_s = 0.0
         self.fuel_kg_s = self.gas_kg_s = self.urea_kg_s = 0.0  # the first is the diesel alone
-        self.gas = _INTAKE
-        # Since power-up: in g, but pn is a count, and nh3 in ppm·s. CO2 includes the intake air's, and fuel the gas.
-        names = ("nox", "co", "thc", "ch4", "co2", "intake_co2", "fuel", "gas", "pm", "pn", "nh3")
+        self.gas = air
+        # Since power-up: in g, but pn is a count, and nh3 in ppm·s. Gases include the intake air's, and fuel the gas.
+        names: tuple[str, ...] = ("nox", "co", "thc", "ch4", "co2", "fuel", "gas", "pm", "pn", "nh3")
+        names += tuple(f"intake_{name}" for name in ("co2", *_TRACES_G_MOL))
         self.totals = dict.fromkeys(names, 0.0)
 
     def step(self, speed_rpm: float, load: float, catalyst_c: float, coldness: float) -> None:
@@ -93,15 +96,24 @@ class Exhaust:
             self.air_kg_s = max(_SHUT_THROTTLE * self._air_kg_s_rpm * speed_rpm, needed_kg_s)
         else:
             self.air_kg_s = max(self._air_kg_s_rpm * speed_rpm * self._boost, _LEAST_AIR_TO_FUEL * as_diesel_kg_s)
-        intake_co2_g = 1e-6 * _INTAKE.co2 * self.air_kg_s * AIR_MOL_KG * _CO2_G_MOL * STEP_S
+        intake_co2_g = 1e-6 * self.air.co2 * self.air_kg_s * AIR_MOL_KG * _CO2_G_MOL * STEP_S
         self.totals["intake_co2"] += intake_co2_g
         if as_diesel_kg_s > 0:
             self._burn(as_diesel_kg_s, pace, load, catalyst_c, coldness)
         else:
-            self.gas, self.mol_s = _INTAKE, self.air_kg_s * AIR_MOL_KG
+            self.gas, self.mol_s = self.air, self.air_kg_s * AIR_MOL_KG
             self.pm_g_s = self.particles_s = 0.0
             self.totals["co2"] += intake_co2_g
+            self._passed_through(self.mol_s)
         self.kg_s = self.air_kg_s + self.fuel_kg_s + self.gas_kg_s + self.urea_kg_s
+
+    def _passed_through(self, spare_air_mol_s: float) -> list[float]:
+        """The traces in the air that burns nothing reach the tailpipe. It counts them, and gives them in mol/s."""
+        traces_mol_s = [1e-6 * getattr(self.air, name) * spare_air_mol_s for name in _TRACES_G_MOL]
+        for (name, g_mol), mol_s in zip(_TRACES_G_MOL.items(), traces_mol_s, strict=True):
+            self.totals[name] += mol_s * g_mol * STEP_S
+            self.totals[f"intake_{name}"] += mol_s * g_mol * STEP_S
+        return traces_mol_s
 
     def _burn(self, as_diesel_kg_s: float, pace: float, load: float, catalyst_c: float, coldness: float) -> None:
         fuel_kg_s, gas_kg_s, gas_fuel, light = self.fuel_kg_s, self.gas_kg_s, self._gas_fuel, math.exp(-4 * load)
@@ -132,13 +144,21 @@ class Exhaust:
         burnt, gas_burnt = 1000 * fuel_kg_s / B7.g_mol - unburnt, 1000 * gas_kg_s / gas_fuel.g_mol - slip
         urea = 1000 * self.urea_kg_s * _UREA_SHARE / _UREA_G_MOL
         dosed_water = 2 * urea + 1000 * self.urea_kg_s * (1 - _UREA_SHARE) / _WATER_G_MOL
-        co2 = 1e-6 * _INTAKE.co2 * air + burnt + gas_burnt - co + urea
+        co2 = 1e-6 * self.air.co2 * air + burnt + gas_burnt - co + urea
         thc, ch4 = unburnt + slip, B7.methane_share * unburnt + gas_fuel.methane_share * slip
         self.mol_s = air + burnt * B7.added_mol + gas_burnt * gas_fuel.added_mol + co / 2 + thc + urea / 2 + dosed_water
         water = AIR_WATER * air + (burnt * B7.hydrogen + gas_burnt * gas_fuel.hydrogen) / 2 + dosed_water
         ppm = 1e6 / self.mol_s
+        burning_kg_s = B7.air_to_fuel * fuel_kg_s + gas_fuel.air_to_fuel * gas_kg_s
+        air_nox, air_co, air_thc, air_ch4 = self._passed_through(max(air - burning_kg_s * AIR_MOL_KG, 0.0))
         self.gas = Gas(
-            nox_g_s / _NO2_G_MOL * ppm, co * ppm, co2 * ppm, thc * ppm, ch4 * ppm, nh3_ppm, water / self.mol_s
+            (nox_g_s / _NO2_G_MOL + air_nox) * ppm,
+            (co + air_co) * ppm,
+            co2 * ppm,
+            (thc + air_thc) * ppm,
+            (ch4 + air_ch4) * ppm,
+            nh3_ppm,
+            water / self.mol_s,
         )
 
         totals = self.totals

@@ -9,7 +9,7 @@ from instruments.simulator.coupler import Coupler
 from instruments.simulator.drive import Drive
 from instruments.simulator.engine import Engine, EngineBuild, Traits
 from instruments.simulator.equipment import Equipment, Sampling
-from instruments.simulator.exhaust import BAROMETER_KPA, HUMIDITY_G_KG, Exhaust
+from instruments.simulator.exhaust import BAROMETER_KPA, HUMIDITY_G_KG, Exhaust, humid_air
 from instruments.simulator.fuels import GasSupply
 from instruments.simulator.heat import AMBIENT_C, Heat
 from instruments.simulator.response import STEP_S
@@ -70,8 +70,11 @@ class Plant:
         self.observer: Callable[[], None] | None = None  # called after every step
         self._heated_s = 0.0
         self._seed = seed
-        self.exhaust = Exhaust(build, gas)  # it flows only in a cell that can measure it
-        self.equipment = Equipment(sampling, self.exhaust, seed, traits, self._sensor) if sampling else None
+        air = humid_air(
+            traits.air_co2_ppm, traits.air_co_ppm, traits.air_thc_ppm, traits.air_ch4_ppm, traits.air_nox_ppm
+        )
+        self.exhaust = Exhaust(build, gas, air)  # it flows only in a cell that can measure it
+        self.equipment = Equipment(sampling, self.exhaust, seed, self._sensor) if sampling else None
         self._exhaust_steps = 0
 
         self.drive = self.drive_class(

@@ -66,9 +66,9 @@ class FullFlow(Tunnel):
 
     share = 1.0
 
-    def __init__(self, exhaust: Exhaust, diluent: Gas) -> None:
+    def __init__(self, exhaust: Exhaust) -> None:
         super().__init__(exhaust)
-        self.diluent = diluent
+        self.diluent = exhaust.air
         self.inlet_k, self.inlet_kpa = _DILUENT_K, BAROMETER_KPA - 2.0
         self.kg_s = self._cold_kg_s = _LOWEST_DILUTION * exhaust.most_kg_s
         self.mol_s = self.kg_s * AIR_MOL_KG

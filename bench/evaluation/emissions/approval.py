@@ -4,15 +4,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from bench.config.declarations import Declarations
+from bench.evaluation.emissions import doubts
 from bench.evaluation.emissions.cycle import evaluate_cycle
 from bench.evaluation.emissions.dual_fuel import classified, with_ger_whtc
 from bench.evaluation.emissions.measurement import Lacking, Measurement
-from bench.evaluation.emissions.results import CycleEmissions, Emissions, Result, Status, Test
+from bench.evaluation.emissions.results import CycleEmissions, Emissions, Result, Status, Test, in_cycle, purpose_of
 from bench.evaluation.emissions.terms import Figure, Term
+from bench.evaluation.wording import VERDICTS
 from cycles import wnte
-from cycles.criterion import Criterion
-from cycles.emissions.factors import COLD_SHARES, Kind, applied, weighted
+from cycles.criterion import Criterion, Verdict
+from cycles.emissions.factors import COLD_SHARES, applied, weighted
+from cycles.emissions.factors import Kind as FactorKind
 from cycles.emissions.pollutants import Pollutant, rounded
+from cycles.verdicts import Kind, Shortfall
 
 _WNTE_GASES = (Pollutant.CO, Pollutant.THC, Pollutant.NOX)
 _STARTS = {"whtc_cold": "cold", "whtc_hot": "hot"}
@@ -23,11 +27,7 @@ def evaluate_emissions(
 ) -> Emissions:
     """Each of `tests` is one test's cycles: a cold and a hot start, a WHSC, or a WNTE."""
     settled = with_ger_whtc([*tests])
-    results = tuple(_numbered([list(_tests(measurements, declared)) for measurements in settled]))
-    if any(test.name == "whtc" and test.cycles[0].measurement.method.weighting == "70b" for test in results):
-        notes = (*notes, "The WHTC is weighted 0.1 and 0.9 by equation 70b, which is very probably a deleted option")
-    if declared.deterioration.kind == "none":
-        notes = (*notes, "No deterioration factor is applied, and approval needs one")
+    results = tuple(_numbered([_with_doubts(measurements, declared) for measurements in settled]))
     measurements = [each for test in settled for each in test]
     dual_fuel = classified(declared.dual_fuel, measurements) if declared.dual_fuel else None
     return Emissions(declared, results, tuple(notes), dual_fuel)
@@ -39,6 +39,19 @@ def _numbered(runs: Sequence[Sequence[Test]]) -> Iterator[Test]:
     for index, (name, tests) in enumerate(zip(names, runs, strict=True)):
         number = f", test {names[: index + 1].count(name)}" if names.count(name) > 1 else ""
         yield from (replace(test, title=test.title + number) for test in tests)
+
+
+def _with_doubts(measurements: Sequence[Measurement], declared: Declarations) -> list[Test]:
+    """A doubt withholds a pass only if the limit would be exceeded at its worst."""
+    tests = list(_tests(measurements, declared))
+    cycles = [cycle for test in tests if test.cell is None for cycle in test.cycles]
+    worst = list(_tests([*map(doubts.at_its_worst, cycles)], declared)) if any(c.doubts for c in cycles) else tests
+    return [
+        replace(
+            test, results={p: doubts.settled(p, result, bad.results[p], cycles) for p, result in test.results.items()}
+        )
+        for test, bad in zip(tests, worst, strict=True)
+    ]
 
 
 def _tests(measurements: Sequence[Measurement], declared: Declarations) -> Iterator[Test]:
@@ -55,7 +68,7 @@ def _tests(measurements: Sequence[Measurement], declared: Declarations) -> Itera
         end_s = (index + 1.0) * wnte.CELL_S
         start_s = max(first.start_s, end_s - wnte.CELL_S)
         part = replace(first, title=title, start_s=start_s, end_s=end_s, whole_s=(first.start_s, first.end_s))
-        part = replace(part, stated_work_kwh=None, urea_g=None, engine_type=cycles[0].engine_type)
+        part = replace(part, facts=part.facts.model_copy(update={"urea_g": None}), engine_type=cycles[0].engine_type)
         cell = (evaluate_cycle(part),)
         yield Test("wnte", title, cell, {gas: _result(gas, cell, declared) for gas in _WNTE_GASES}, number)
     whole = (Pollutant.PM, Pollutant.CO2, Pollutant.FUEL)
@@ -63,7 +76,39 @@ def _tests(measurements: Sequence[Measurement], declared: Declarations) -> Itera
 
 
 def _result(pollutant: Pollutant, cycles: Sequence[CycleEmissions], declared: Declarations) -> Result:
-    return replace(_judged(pollutant, cycles, declared), is_required=pollutant in cycles[-1].required)
+    result = _judged(pollutant, cycles, declared)
+    shortfalls = [
+        in_cycle(shortfall, cycle.title)
+        for cycle in cycles
+        for shortfall in (*_validity(cycle.measurement), *cycle.shortfalls, *cycle.amounts[pollutant].shortfalls)
+    ]
+    return replace(
+        result,
+        is_required=pollutant in cycles[-1].required,
+        shortfalls=(*shortfalls, *_unfit_method(cycles[0].measurement, declared)),
+        is_for_approval=purpose_of([cycle.measurement for cycle in cycles]) == "approval",
+    )
+
+
+def _validity(of: Measurement) -> Iterator[Shortfall]:
+    if of.verdict is None:
+        remedy = (
+            "Record speed_rpm and torque_nm" if not of.recording else "Name an engine file that has a map, as engine"
+        )
+        if of.recording and of.engine:
+            remedy = "Record speed_ref_rpm and torque_ref_nm"  # of a WNTE
+        yield Shortfall(Kind.MISSING, "the cycle's validity was not judged", remedy)
+    elif of.verdict is not Verdict.VALID and not of.fault:
+        remedy = "The run's report has the reasons" if of.source.run_id else "'dynocell validate' gives the reasons"
+        yield Shortfall(Kind.UNFIT, f"the cycle is {VERDICTS[of.verdict]}", remedy)
+
+
+def _unfit_method(of: Measurement, declared: Declarations) -> Iterator[Shortfall]:
+    if of.test == "whtc" and of.method.weighting == "70b":
+        cause = "The WHTC is weighted 0.1 and 0.9, and R49's one equation (70) has 0.14 and 0.86"
+        yield Shortfall(Kind.UNFIT, cause, "Remove the key weighting")
+    if declared.deterioration.kind == "none" and of.test != "wnte":
+        yield Shortfall(Kind.UNFIT, "No deterioration factor is applied", "Declare them, or take the assigned ones")
 
 
 def _judged(pollutant: Pollutant, cycles: Sequence[CycleEmissions], declared: Declarations) -> Result:
@@ -77,7 +122,8 @@ def _judged(pollutant: Pollutant, cycles: Sequence[CycleEmissions], declared: De
         alike = all(cycle.amounts[pollutant].reason == amount.reason for cycle in cycles)
         return Result(amount.status, amount.reason + ("" if alike else f" ({worst.title})"), limit)
     if of.test == "whtc" and len(cycles) < 2:
-        return Result(Status.NOT_SET_UP, f"there is no {'hot' if of.phase == 'whtc_cold' else 'cold'} start", limit)
+        start = "hot" if of.phase == "whtc_cold" else "cold"
+        return Result(Status.NOT_SET_UP, f"there is no {start} start. Add whtc_{start}", limit)
 
     specific = _weighted(pollutant, cycles) if of.test == "whtc" else _leaf("e", amount.specific, of.title)
     in_form: Figure = specific
@@ -122,11 +168,11 @@ def _weighted(pollutant: Pollutant, cycles: Sequence[CycleEmissions]) -> Figure:
         "Weighted result",
         f"({formula}) / ({cold_share:g} · W_cold + {1 - cold_share:g} · W_hot)",
         (cold, hot, cold_work, hot_work),
-        equation,
+        equation.removesuffix("a"),
     )
 
 
-def _with_factor(symbol: str, meaning: str, result: Figure, factor: Figure | None, kind: Kind) -> Figure:
+def _with_factor(symbol: str, meaning: str, result: Figure, factor: Figure | None, kind: FactorKind) -> Figure:
     if not factor:
         return result
     formula = f"{result.symbol} {'·' if kind == 'multiplicative' else '+'} {factor.symbol}"
@@ -135,7 +181,7 @@ def _with_factor(symbol: str, meaning: str, result: Figure, factor: Figure | Non
 
 def _regeneration(
     pollutant: Pollutant, cycles: Sequence[CycleEmissions], declared: Declarations, *, is_limited: bool
-) -> tuple[Figure | None, Kind]:
+) -> tuple[Figure | None, FactorKind]:
     """k_r,d goes with a test during which the engine regenerated, and k_r,u with any other."""
     factors = declared.regeneration
     if not factors or cycles[0].measurement.test == "wnte":
@@ -150,7 +196,7 @@ def _regeneration(
     return None, factors.kind
 
 
-def _deterioration(pollutant: Pollutant, of: Measurement, declared: Declarations) -> tuple[Figure | None, Kind]:
+def _deterioration(pollutant: Pollutant, of: Measurement, declared: Declarations) -> tuple[Figure | None, FactorKind]:
     factors = declared.deterioration
     if factors.kind == "none" or of.test == "wnte":
         return None, "multiplicative"

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.emissions.results import Classification, CycleEmissions, Emissions, Result, Status, Test
 from bench.evaluation.emissions.terms import Figure
 from cycles.dual_fuel.engine_types import required_tests
@@ -22,7 +22,9 @@ def emissions_json(emissions: Emissions | None) -> Json:
         "emissions": {pollutant.value: _pollutant(emissions, pollutant) for pollutant in Pollutant},
         "compliance": {
             "verdict": emissions.compliance,
+            "purpose": emissions.purpose,
             "reasons": emissions.reasons,
+            "shortfalls": shortfalls_json(emissions.shortfalls),
             "cautions": emissions.cautions,
             "warnings": emissions.warnings,
             "tests": [_test(test) for test in emissions.tests],
@@ -86,7 +88,7 @@ def _result(result: Result, pollutant: Pollutant) -> Json:
         "final": None if result.rounded is None else float(result.rounded),
         "limit": limit and limit.upper,
         "known": limit and limit.known,
-        "passed": limit and limit.passed,
+        "passed": result.outcome,
     }
 
 

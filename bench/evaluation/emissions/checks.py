@@ -62,7 +62,8 @@ class AnalyserChecks:
         background_ppm = float(np.mean(backgrounds)) if backgrounds else None
         if plain := method.analysers.get(component):
             is_dry = plain.basis == "dry"
-            return AnalyserFacts(is_dry, plain.t50_s or 0.0, plain.full_scale, None, background_ppm, plain.near_zero)
+            t50_s, is_timed = plain.t50_s or 0.0, plain.t50_s is not None
+            return AnalyserFacts(is_dry, t50_s, is_timed, plain.full_scale, None, background_ppm, plain.near_zero)
 
         profile, label = self._sampling.profiles[component], Pollutant(component).label
         drift, fault = self._drift(component, before, after) if profile.span_gas and is_over else (None, "")
@@ -72,6 +73,7 @@ class AnalyserChecks:
         return AnalyserFacts(
             profile.basis == "dry",
             response.t50_s if response else profile.t50_s or 0.0,
+            True,
             profile.full_scale,
             drift,
             background_ppm,
@@ -115,7 +117,9 @@ class AnalyserChecks:
             for check in [phase for phase in self._within(test) if phase.name == CHECK_PHASE][-1:]:
                 for component in self._sampling.spanned:
                     reading, response = self._response(component, check)
-                    criteria = response_criteria(component, response, self._regulation)
+                    criteria = response_criteria(
+                        component, response, self._regulation, is_diluted=bool(self._sampling.method.cvs)
+                    )
                     results.append(ResponseResult(component, reading, response, criteria))
         return results
 

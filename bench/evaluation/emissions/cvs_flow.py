@@ -1,12 +1,16 @@
 """The flow through a constant volume sampler (8.5.1), by its kind of meter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bench.config.emissions import Cfv, Pdp, Ssv
 from bench.evaluation.emissions.measurement import Lacking
 from bench.evaluation.emissions.readings import Readings
 from bench.evaluation.emissions.terms import Figure, Series, Term
+from cycles.arrays import Floats
 from cycles.emissions import cvs
+from cycles.verdicts import Kind, Shortfall
 
 _MEANING = "Diluted exhaust"
 
@@ -31,6 +35,46 @@ def diluted_flow(readings: Readings) -> tuple[Series, bool]:
     value = cvs.cfv_kg_s(k_v.value, pressure.value, temperature.value)
     formula, inputs = f"1.293 · K_v · p_p / √({temperature.symbol})", (k_v, pressure, temperature)
     return Term("q_med", value, "kg/s", _MEANING, formula, inputs, "51" if is_constant else "52"), is_constant
+
+
+def with_sample(readings: Readings, flow: Series) -> Series:
+    """8.5.1.1: a large particulate sample that leaves before the meter is part of the diluted exhaust."""
+    of, meter = readings.of, readings.of.method.cvs
+    assert meter
+    start_s, end_s = of.whole_s or (of.start_s, of.end_s)
+    if of.filter and of.filter.through_kg:
+        sample_kg_s = of.filter.through_kg / (end_s - start_s)
+    elif sample := of.signals.get("filter_kg_s"):
+        sample_kg_s = float(np.nan_to_num(sample.at(readings.time_s)).mean())
+    else:
+        return flow
+    if of.filter:
+        sample_kg_s -= of.filter.secondary_diluent_kg / (end_s - start_s)
+    share_pct = 100 * sample_kg_s / float(flow.value.mean())
+    if meter.sample_returned or share_pct <= of.regulation["cvs.sample_pct"]:
+        return flow
+    if meter.sample_returned is None:
+        cause = f"the particulate sample is {share_pct:.2g} % of the CVS's flow, and is taken to go back into it"
+        return replace(flow, shortfalls=(*flow.shortfalls, Shortfall(Kind.ASSUMED, cause, "State cvs.sample_returned")))
+    metered = replace(flow, symbol="q_med,m", meaning="Through the CVS's meter")
+    drawn: Figure = Term("q_msep", sample_kg_s, "kg/s", "Mean particulate sample, which is not returned")
+    value = metered.value + drawn.value
+    return Term("q_med", value, "kg/s", _MEANING, "q_med,m + q_msep", (metered, drawn), flow.equation)
+
+
+def _uncalibrated(meter: Ssv, reynolds: Floats) -> tuple[Shortfall, ...]:
+    """8.5.1.4"""
+    if not meter.reynolds:
+        cause = "the Reynolds numbers that the SSV was calibrated at are not stated"
+        return (Shortfall(Kind.MISSING, cause, "Add cvs.reynolds, as 'dynocell instrument ssv' prints it"),)
+    least, greatest = sorted(meter.reynolds)
+    if least <= reynolds.min() and reynolds.max() <= greatest:
+        return ()
+    cause = (
+        f"the SSV ran at Reynolds numbers of {reynolds.min():.3g} to {reynolds.max():.3g}, "
+        f"and was calibrated at {least:.3g} to {greatest:.3g} (8.5.1.4)"
+    )
+    return (Shortfall(Kind.UNFIT, cause, "Calibrate it over a wider range"),)
 
 
 def _holds_temperature(readings: Readings, temperature: Series, meter: Pdp | Cfv | Ssv) -> bool:
@@ -74,7 +118,9 @@ def _by_subsonic_venturi(
     )
     ideal_m3_s = cvs.ssv_ideal_m3_s(throat.value, ratio.value, pressure.value, drop.value, temperature.value)
     flow_m3_s = cvs.ssv_m3_s(ideal_m3_s, meter.discharge, throat.value, temperature.value)
-    c_d = Term("C_d", flow_m3_s / ideal_m3_s, "", "From the calibration, at the Reynolds number of (90)")
+    shortfalls = _uncalibrated(meter, cvs.reynolds_number(flow_m3_s, throat.value, temperature.value))
+    meaning = "From the calibration, at the Reynolds number of (90)"
+    c_d = Term("C_d", flow_m3_s / ideal_m3_s, "", meaning, shortfalls=shortfalls)
     volume = Term(
         "Q_SSV",
         flow_m3_s,

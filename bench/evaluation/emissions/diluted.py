@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from bench.evaluation.emissions.cvs_flow import diluted_flow
+from bench.evaluation.emissions.cvs_flow import diluted_flow, with_sample
 from bench.evaluation.emissions.measurement import Lacking
 from bench.evaluation.emissions.stream import Stream
 from bench.evaluation.emissions.terms import Figure, Series, Term, mean
@@ -68,7 +68,7 @@ class DilutedExhaust(Stream):
         flow, is_constant = diluted_flow(self.readings)
         if flow.inputs:
             self.readings.check_calculated("cvs_kg_s", flow, "the cvs table and the CVS's channels")
-        return flow, is_constant
+        return with_sample(self.readings, flow), is_constant
 
     @cached_property
     def _earlier_dilution(self) -> float:

@@ -45,9 +45,6 @@ def classified(declared: DualFuel, measurements: Sequence[Measurement]) -> Class
         warnings.append(f"GER_WHTC was declared as {_pct(declared.ger)}, and the measured {_pct(measured[-1])} is used")
     if declared.family_ger and not gers:
         warnings.append("The family is not judged, since this engine's GER_WHTC is not known. Give it as ger")
-    if gas.is_assumed and declared.mode == "dual_fuel":
-        parts = " and ".join(f"{pct:g} % {name}" for name, pct in gas.mole_pct.items())
-        warnings.append(f"The {gas.name} has no analysis, and is taken to be {parts}. Give gas_mole_pct")
     applied_for = EngineType(declared.type) if declared.type else None
     return Classification(
         declared,

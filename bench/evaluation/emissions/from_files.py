@@ -1,13 +1,15 @@
 """The sampled cycles that a test file names: other beds' recordings, and runs made here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bench.config.declarations import Declarations
 from bench.config.dual_fuel import LIT_BY_DIESEL
-from bench.config.emission_test import EmissionTest
+from bench.config.emission_test import CycleFacts, EmissionTest
 from bench.config.emissions import Method
 from bench.config.engine import Engine, load_engine
 from bench.config.filters import SampledPhase
@@ -16,9 +18,10 @@ from bench.config.toml_file import TomlFile
 from bench.errors import Refusal
 from bench.evaluation.emissions.approval import evaluate_emissions
 from bench.evaluation.emissions.dual_fuel import last_hot_ger
+from bench.evaluation.emissions.from_run import NO_FUEL
 from bench.evaluation.emissions.from_table import Conditions, measurement_of
 from bench.evaluation.emissions.identity import differences, identity_of
-from bench.evaluation.emissions.measurement import Measurement
+from bench.evaluation.emissions.measurement import AnalyserFacts, Measurement
 from bench.evaluation.emissions.results import Emissions
 from bench.evaluation.runs import evaluate_run, refuse_practice_run
 from bench.records.files import sha256_of
@@ -27,11 +30,19 @@ from bench.records.reading.profile import Profile
 from bench.records.run_folder import RunFolder
 from cycles.atmosphere import Ignition
 from cycles.regulation import Regulation, r49
+from cycles.verdicts import Kind, Shortfall
+from instruments.analyser import Component
 
 _TESTS: tuple[tuple[SampledPhase, ...], ...] = (("whtc_cold", "whtc_hot"), ("whsc",), ("wnte",))
-_USUAL_IGNITION = dict.fromkeys(("B7", "ED95"), Ignition.COMPRESSION) | dict.fromkeys(("E10", "E85"), Ignition.POSITIVE)
 # How a run is calculated may be chosen afresh. How it was measured is in its own record.
 _CHOICES = ("u", "dry_to_wet", "chiller_kpa", "exhaust_flow", "weighting", "drift_correction")
+_UNSTATED = {
+    "particles": ("reduction_factor",),
+    "hydrocarbons": ("methane_response",),
+    "tracer": ("background_ppm",),
+    "cvs": ("reynolds", "sample_returned"),
+}
+_FACTS_OF_A_RUN = {"regeneration", "urea_g", "crankcase_g", "leak_checked_h"}
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,7 @@ def load_test(path: Path, regulation: Regulation) -> LoadedTest:
         raise Refusal(*problems)
     if len({source.simulated for source in sources.values() if source.run_id}) > 1:
         raise Refusal(f"{file.place('recordings')}: one run is simulated, and another is real. Name runs of one kind")
-    notes = list(_doubts(tests, conditions))
+    notes = _unused_urea(tests)
     if runs and len(runs) == len(set(paths.values())) and (unused := _unused_keys(test)):
         notes.append(f"A run is evaluated with its own set-up, so these keys of the test file are unused: {unused}")
     details = engine.settings.model_dump(mode="json") if engine else {}
@@ -97,7 +108,7 @@ def load_test(path: Path, regulation: Regulation) -> LoadedTest:
     for name, value in (item for cycles in tests for each in cycles for item in _overrides(each.regulation).items()):
         if overrides.setdefault(name, value) != value:
             raise Refusal(f"{file.place('recordings')}: the runs override {name} differently. Set it with --regulation")
-    return LoadedTest(tests, declared, details, hashes, r49().overridden(overrides), tuple(notes))
+    return LoadedTest(_with_twins_named(tests), declared, details, hashes, r49().overridden(overrides), tuple(notes))
 
 
 def _overrides(regulation: Regulation) -> dict[str, float]:
@@ -143,14 +154,39 @@ class _Run:
         return replace(
             own,
             source=replace(own.source, name=str(self.path)),
-            method=own.method.model_copy(update=chosen),
+            method=_with_facts(own.method, test).model_copy(update=chosen),
             fuel=conditions.fuel,
             regulation=r49().overridden(_overrides(own.regulation) | _overrides(laboratory)),
-            regeneration=facts.regeneration if facts else None,
+            facts=CycleFacts.model_validate(facts.model_dump(include=_FACTS_OF_A_RUN) if facts else {}),
             dual_fuel=conditions.dual_fuel,
             ger_whtc=hot_ger,
-            urea_g=facts.urea_g if facts else None,
+            analysers=_with_delays(own.analysers, test),
+            purpose="development" if "development" in (own.purpose, test.purpose) else "approval",
+            shortfalls=tuple(each for each in own.shortfalls if not (each is NO_FUEL and test.fuel)),
         )
+
+
+def _with_facts(method: Method, test: EmissionTest) -> Method:
+    """The test file may state what the run's cell file left out, and changes nothing that it did state."""
+    tables = {}
+    for name, keys in _UNSTATED.items():
+        own, given = getattr(method, name), getattr(test, name)
+        if own and given:
+            tables[name] = own.model_copy(
+                update={k: getattr(given, k, None) for k in keys if getattr(own, k, 0) is None}
+            )
+    return method.model_copy(update=tables)
+
+
+def _with_delays(analysers: Mapping[Component, AnalyserFacts], test: EmissionTest) -> dict[Component, AnalyserFacts]:
+    """Likewise."""
+    stated = {component: each.t50_s for component, each in test.analysers.items() if each.t50_s is not None}
+    return {
+        component: facts
+        if facts.is_timed or component not in stated
+        else replace(facts, t50_s=stated[component], is_timed=True)
+        for component, facts in analysers.items()
+    }
 
 
 def _check_recordings(file: TomlFile, test: EmissionTest, paths: dict[SampledPhase, Path]) -> None:
@@ -162,19 +198,42 @@ def _check_recordings(file: TomlFile, test: EmissionTest, paths: dict[SampledPha
         raise Refusal(f"{file.place('recordings')}: a hot start belongs to its own cold start. Name one run for both")
 
 
-def _doubts(tests: tuple[tuple[Measurement, ...], ...], conditions: Conditions) -> Iterator[str]:
-    """What can be evaluated, and is very probably a slip."""
-    files = [each.source.sha256 for cycles in tests for each in cycles if not each.source.run_id]
-    if len(set(files)) < len(files):
-        yield "Two of the recordings are the same file, or copies of one"
-    if any(
-        each.urea_g is not None and not (each.burns_both and each.method.sampling == "raw")
+def _with_twins_named(tests: tuple[tuple[Measurement, ...], ...]) -> tuple[tuple[Measurement, ...], ...]:
+    """One recording cannot be two cycles, under whatever name it was saved again."""
+    files = [each for cycles in tests for each in cycles if not each.source.run_id]
+
+    def named(one: Measurement) -> Measurement:
+        earlier = files[: files.index(one)] if one in files else []
+        twins = [
+            Shortfall(Kind.CONTRADICTORY, f"its recording is that of the {other.title}", "Name each cycle's own")
+            for other in earlier
+            if _are_twins(one, other)
+        ]
+        return replace(one, shortfalls=(*one.shortfalls, *twins))
+
+    return tuple(tuple(map(named, cycles)) for cycles in tests)
+
+
+def _are_twins(one: Measurement, other: Measurement) -> bool:
+    if one.source.sha256 == other.source.sha256:
+        return True
+    if not (one.recording and other.recording):
+        return False
+    seconds = np.arange(1.0, min(one.end_s, other.end_s))
+    pairs = ((one.recording.speed_rpm, other.recording.speed_rpm), (one.recording.torque_nm, other.recording.torque_nm))
+    return all(
+        (np.abs(own.at(seconds) - its.at(seconds)) <= max(own.resolution, its.resolution) / 2 + 1e-6).mean() > 0.98
+        for own, its in pairs
+    )
+
+
+def _unused_urea(tests: tuple[tuple[Measurement, ...], ...]) -> list[str]:
+    is_unused = any(
+        each.facts.urea_g is not None and not (each.burns_both and each.method.sampling == "raw")
         for cycles in tests
         for each in cycles
-    ):
-        yield "urea_g is unused: it counts only in the CO2 of a dual-fuel engine's raw exhaust"
-    if _USUAL_IGNITION.get(conditions.fuel.name, conditions.ignition) is not conditions.ignition:
-        yield f"{conditions.fuel.name} is no fuel for {conditions.ignition} ignition. Check fuel and ignition"
+    )
+    return ["urea_g is unused: it counts only in the CO2 of a dual-fuel engine's raw exhaust"] if is_unused else []
 
 
 def _declared(test: EmissionTest, engine: Engine | None) -> Declarations:
@@ -214,7 +273,11 @@ def _identity(engine: Engine) -> dict[str, Any]:
 
 
 def _unused_keys(test: EmissionTest) -> str:
-    unused = sorted(test.model_fields_set & {"analysers", "profile", "wnte_cells", *Method.model_fields} - {*_CHOICES})
-    used = {"regeneration", "urea_g"}
-    unused += sorted({f"cycles.{key}" for facts in test.cycles.values() for key in facts.model_fields_set - used})
+    unused = sorted(test.model_fields_set & {"profile", "wnte_cells", *Method.model_fields} - {*_CHOICES, *_UNSTATED})
+    unused += sorted(
+        {f"analysers.{key}" for each in test.analysers.values() for key in each.model_fields_set - {"basis", "t50_s"}}
+    )
+    unused += sorted(
+        {f"cycles.{key}" for facts in test.cycles.values() for key in facts.model_fields_set - _FACTS_OF_A_RUN}
+    )
     return ", ".join(unused)

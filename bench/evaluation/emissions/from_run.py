@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from bench.config.engine import Engine
 from bench.config.sampling import Sampling
 from bench.evaluation.emissions.checks import AnalyserChecks
 from bench.evaluation.emissions.measurement import Measurement, Source
@@ -12,8 +11,15 @@ from bench.records.database import Phase, PhaseStatus, Reader
 from bench.records.emission_channels import channels_for
 from bench.records.run_folder import RunFolder
 from cycles.criterion import Verdict
+from cycles.ripple import aliased_work_share
+from cycles.verdicts import Kind, Shortfall
 
 _AROUND_S = 15.0  # more of the record than sampling needs, to show a valve that was open too long
+NO_FUEL = Shortfall(
+    Kind.ASSUMED,
+    "no fuel is named for the engine, and B7 stands in for it",
+    "Name it in the engine file. A finished run takes that key by 'dynocell amend'",
+)
 
 
 class SampledRun:
@@ -23,7 +29,7 @@ class SampledRun:
         self._reader, self._sampling, self._source = reader, sampling, source
         self._filters, self._engine = current_filters(amendments), folder.engine(amendments)
         self._regulation = folder.regulation()
-        self._tick_s = 1 / folder.manifest()["tick_hz"]
+        self._tick_s, self._purpose = 1 / folder.manifest()["tick_hz"], folder.purpose
         self.checks = AnalyserChecks(reader, sampling, self._regulation)
 
     @classmethod
@@ -71,7 +77,9 @@ class SampledRun:
             dual_fuel=engine.settings.dual_fuel,
             wnte_cells=tuple(dict.fromkeys(point.cell for point in cycle.wnte.points)) if cycle.wnte else (),
             fault=_fault(phase, cycle.verdict),
-            notes=_notes(engine),
+            purpose=self._purpose,
+            shortfalls=(*cycle.validation.shortfalls, *(() if engine.settings.fuel else (NO_FUEL,))),
+            ripple_share=aliased_work_share(cycle.validation.basis, cycle.validation.recording),
         )
 
 
@@ -79,7 +87,3 @@ def _fault(phase: Phase, verdict: Verdict) -> str:
     if verdict is Verdict.VOID:
         return "the cycle is void"
     return "" if phase.status is PhaseStatus.COMPLETED else "the cycle was not finished"
-
-
-def _notes(engine: Engine) -> tuple[str, ...]:
-    return () if engine.settings.fuel else ("No fuel is named for the engine, so it is taken to be B7",)

@@ -1,5 +1,7 @@
 """A sampled cycle from another bed's file."""
 
+import contextlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,10 +12,11 @@ from bench.config.dual_fuel import DualFuel
 from bench.config.emission_test import CycleFacts, EmissionTest
 from bench.config.engine import Engine
 from bench.config.filters import SampledPhase
+from bench.errors import Refusal
 from bench.evaluation.emissions.measurement import AnalyserFacts, Measurement, Source
-from bench.evaluation.files import clock_offset_s
+from bench.evaluation.files import clock_offset_s, copied_references, references_of
 from bench.evaluation.results import TITLES
-from bench.records.emission_channels import QUANTITIES, channels_for, signals_of
+from bench.records.emission_channels import QUANTITIES, TEMPERATURES, channels_for, signal_of, signals_of
 from bench.records.files import sha256_of
 from bench.records.quantities import SPEED, SPEED_REF, TORQUE, TORQUE_REF
 from bench.records.reading.profile import Profile
@@ -30,6 +33,7 @@ from cycles.emissions.fuels import Fuel
 from cycles.emissions.pollutants import Pollutant
 from cycles.reference import Cycle, Reference
 from cycles.regulation import Regulation
+from cycles.ripple import aliased_work_share, without_ripple
 from cycles.schedules import Schedule, whsc_schedule, whtc_schedule
 from cycles.signal import Signal
 from cycles.validation import validate
@@ -57,24 +61,29 @@ class Conditions:
 
 def measurement_of(path: Path, phase: SampledPhase, conditions: Conditions) -> Measurement:
     test, engine, names = conditions.test, conditions.engine, channels_for([*conditions.test.analysers])
-    timeline = open_recording(path, conditions.profile, tuple(QUANTITIES[name] for name in names))
+    timeline = open_recording(path, conditions.profile, (*(QUANTITIES[name] for name in names), *TEMPERATURES.values()))
     refuse_practice(timeline.table)
     table, facts = timeline.table, test.cycles.get(phase, CycleFacts())
     recording = recording_of(timeline) if table.find(SPEED) and table.find(TORQUE) else None
     signals = signals_of(timeline, names)
-    time_s, verdict = timeline.densest_s, None
+    signals |= _start_temperatures(timeline)
+    time_s, validation = timeline.densest_s, None
     end_s, reference = _WNTE_S if phase == "wnte" else float(_schedule(phase).time_s[-1]), None
     basis = _basis(phase, conditions) if recording else None
     if recording and phase != "wnte":
         reference = basis.reference if basis else shape_of(_schedule(phase), recording.speed_rpm)
     offset_s, more = clock_offset_s(timeline, reference, recording.speed_rpm if recording else None)
-    notes = [*_unused_columns(table, test), *more]
+    notes = [*more]
     if offset_s and not more:
         notes.append(f"By its speed, the cycle's second 1 is at {offset_s + 1:.0f} s in the file")
     if recording:
+        copied = tuple(copied_references(references_of(timeline), recording))
         recording = recording.moved(-offset_s)
         basis = _with_own_reference(basis, timeline, offset_s) if basis and phase == "wnte" else basis
-        verdict = validate(basis, recording).verdict if basis else None
+        validation = validate(basis, recording).lacking(*copied, *engine.shortfalls) if basis and engine else None
+        recording, filtering = (validation.recording, validation.filtering) if validation else without_ripple(recording)
+        notes += [str(filtering)] if filtering else []
+    verdict = validation.verdict if validation else None
     time_s = time_s - offset_s
     if (last_s := time_s.max(initial=0.0)) > end_s + _LONGEST_TAIL_S and not (
         recording and reference and clock_offsets_s(reference, recording.speed_rpm)
@@ -105,14 +114,16 @@ def measurement_of(path: Path, phase: SampledPhase, conditions: Conditions) -> M
         analysers=_analysers(test, facts),
         recording=recording,
         engine=engine.mapped if engine and engine.full_load else None,
-        stated_work_kwh=facts.work_kwh,
+        facts=facts,
         filter=test.filters.get(phase),
-        regeneration=facts.regeneration,
         dual_fuel=conditions.dual_fuel,
-        urea_g=facts.urea_g,
         wnte_cells=tuple(test.wnte_cells or ()),
         fault="the cycle is void" if verdict is Verdict.VOID else "",
         notes=tuple(notes),
+        purpose=test.purpose,
+        shortfalls=validation.shortfalls if validation else (),
+        ripple_share=aliased_work_share(validation.basis, validation.recording) if validation else 0.0,
+        unused_columns=_unused_columns(table, signals),
     )
 
 
@@ -155,6 +166,7 @@ def _analysers(test: EmissionTest, facts: CycleFacts) -> Mapping[Component, Anal
         found[component] = AnalyserFacts(
             analyser.basis == "dry",
             analyser.t50_s or 0.0,
+            analyser.t50_s is not None,
             analyser.full_scale or (drift.full_scale if drift else None),
             drift.check if drift else None,
             facts.background_ppm.get(component, analyser.background_ppm),
@@ -163,7 +175,22 @@ def _analysers(test: EmissionTest, facts: CycleFacts) -> Mapping[Component, Anal
     return found
 
 
-def _unused_columns(table: Table, test: EmissionTest) -> list[str]:
-    headings = {column.heading.lower() for column in table.columns}
-    unused = [name for name in Pollutant if concentration_channel(name) in headings and name not in test.analysers]
-    return [f"{concentration_channel(name)} is recorded, and unused without [analysers.{name}]" for name in unused]
+def _start_temperatures(timeline: Timeline) -> dict[str, Signal]:
+    """No figure needs them, so a column that cannot be read only leaves the start unproved."""
+    signals = {}
+    for name, quantity in TEMPERATURES.items():
+        with contextlib.suppress(Refusal):
+            if signal := signal_of(timeline, quantity):
+                signals[name] = signal
+    return signals
+
+
+def _unused_columns(table: Table, signals: Mapping[str, Signal]) -> dict[str, str]:
+    """For each pollutant that was not read, the first heading that names it."""
+    unused: dict[str, str] = {}
+    for name in (each for each in Pollutant if concentration_channel(each) not in signals):
+        word = re.compile(f"(?<![a-z]){'t?hc' if name == 'thc' else name}(?![a-z0-9])", re.IGNORECASE)
+        for column in table.columns:
+            if word.search(column.heading):
+                unused.setdefault(name, column.heading)
+    return unused

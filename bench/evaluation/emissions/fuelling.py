@@ -10,6 +10,7 @@ from cycles import regulation
 from cycles.dual_fuel.engine_types import EngineType
 from cycles.emissions.pollutants import Pollutant, limit_of
 
+MOST_EFFICIENCY = 0.6  # the best engines reach about a half
 _STRAY_SHARE = 0.02  # of the other fuel's mass. A meter's zero error is less
 _USUAL_KG_KWH = 0.2  # stands in for a fuel that is not metered
 

@@ -1,9 +1,10 @@
 """One sampled cycle, with all that must be known to evaluate it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bench.config.dual_fuel import DualFuel
+from bench.config.emission_test import CycleFacts
 from bench.config.emissions import Method
 from bench.config.filters import Filter
 from cycles.atmosphere import Ignition
@@ -15,6 +16,7 @@ from cycles.emissions.response import Response
 from cycles.engine import MappedEngine
 from cycles.regulation import Regulation
 from cycles.signal import Recording, Signal
+from cycles.verdicts import Purpose, Shortfall
 from instruments.analyser import Component
 
 
@@ -32,6 +34,7 @@ class AnalyserFacts:
 
     is_dry: bool
     t50_s: float = 0.0
+    is_timed: bool = True  # false: nobody gave or measured its t50
     full_scale: float | None = None
     drift: DriftCheck | None = None
     background_ppm: float | None = None  # as it was read
@@ -70,17 +73,19 @@ class Measurement:
     analysers: Mapping[Component, AnalyserFacts]
     recording: Recording | None
     engine: MappedEngine | None = None  # for its auxiliaries
-    stated_work_kwh: float | None = None
+    facts: CycleFacts = CycleFacts()  # noqa: RUF009 - it is frozen
     filter: Filter | None = None
-    regeneration: bool | None = None  # None: as the channel regeneration_active shows, or else there was none
     dual_fuel: DualFuel | None = None  # `fuel` is then the diesel
     ger_whtc: float | None = None  # as a hot start of the same evaluation or the same run measured it
     engine_type: EngineType | None = None  # of the cycle that this is a part of
-    urea_g: float | None = None  # as stated
     wnte_cells: tuple[int, ...] = ()
     whole_s: tuple[float, float] | None = None  # the start and end of the cycle that this is a part of
     fault: str = ""  # why nothing can be evaluated
     notes: tuple[str, ...] = ()
+    purpose: Purpose = "approval"
+    shortfalls: tuple[Shortfall, ...] = ()  # that its source shows. Every figure of the cycle rests on them
+    ripple_share: float = 0.0  # of the work, that the torque's scatter may have added
+    unused_columns: Mapping[str, str] = field(default_factory=dict)  # by pollutant: a heading that may be its
 
     @property
     def test(self) -> str:

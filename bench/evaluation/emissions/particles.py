@@ -13,16 +13,20 @@ from bench.evaluation.emissions import screening, sizes
 from bench.evaluation.emissions.diluted import DilutedExhaust
 from bench.evaluation.emissions.measurement import Lacking
 from bench.evaluation.emissions.raw import RawExhaust
-from bench.evaluation.emissions.terms import Figure, Series, Term, mean, total
+from bench.evaluation.emissions.terms import Figure, Series, Term, mean, stated, total
 from bench.records.emission_channels import PM_VALVE
 from cycles.arrays import Floats
-from cycles.completeness import RATE_JITTER
 from cycles.criterion import Criterion, between, within
 from cycles.emissions import particulates
 from cycles.signal import LONGEST_GAP_S, ROUNDING_S
+from cycles.verdicts import Kind, Shortfall
 
 _AROUND_S = 10.0  # the sampler must be shut for this long before and after the cycle
+_STATED_AGREES = 0.025
 _METERS_AGREE = 1.1  # with total sampling, two meters measure one flow
+_UNDILUTED = Shortfall(
+    Kind.UNFIT, "particles were counted in raw exhaust, and 10.1 asks for a dilution tunnel", "Count them in one"
+)
 
 
 class Particles:
@@ -41,14 +45,25 @@ class Particles:
 
     @cached_property
     def proportionality(self) -> tuple[Criterion, ...]:
-        """It decides. Flows that never vary are proportional, and give no line."""
-        if not self._is_partial:
+        """Of the particulate sample. It decides. Flows that never vary are proportional, and give no line."""
+        if self._is_partial:
+            sample, exhaust = self._sample_flow.value, self._exhaust.flow.value
+            return particulates.proportionality(exhaust, sample, self._regulation) if np.ptp(exhaust) else ()
+        if not self._readings.has("filter_kg_s"):
             return ()
-        sample, exhaust = self._sample_flow.value, self._exhaust.flow.value
-        wanted_hz = self._regulation["proportionality.rate_hz"]
-        if self._readings.of.signals["diluent_kg_s"].period_s * wanted_hz > RATE_JITTER:
-            self._readings.warn(f"The partial flow was recorded at under {wanted_hz:g} Hz, a sister rule's minimum")
-        return particulates.proportionality(exhaust, sample, self._regulation) if np.ptp(exhaust) else ()
+        sample, tunnel = self._readings.channel("filter_kg_s").value, self._exhaust.flow.value
+        return (particulates.constancy(sample, tunnel, self._readings.rate_hz.value, self._regulation),)
+
+    def sampling_shortfalls(self) -> Iterator[Shortfall]:
+        """Of the particulate sample's proportionality."""
+        readings = self._readings
+        if self._is_partial:
+            flows = ("tunnel_kg_s", "diluent_kg_s", "exhaust_kg_s" if readings.has("exhaust_kg_s") else "air_kg_s")
+            for name in filter(readings.has, flows):
+                yield from readings.signals.too_slow(name, "proportionality.rate_hz")
+        elif not readings.has("filter_kg_s"):
+            cause = "nothing shows that the particulate sample was proportional (7.6.7)"
+            yield Shortfall(Kind.MISSING, cause, "Record filter_kg_s")
 
     def check_sampler(self) -> None:
         """Where its valve is recorded: open through the cycle, and shut around it."""
@@ -93,7 +108,14 @@ class Particles:
         """Over the cycle; and at each sample, the reading and the particles a second."""
         reading, settings = self._readings.concentration("pn"), self._method.particles
         k: Figure = Term("k", settings.calibration_factor, "", "The counter's calibration factor")
-        f_r: Figure = Term("f_r", settings.reduction_factor or 1.0, "", "Reduction by the volatile particle remover")
+        f_r: Figure = stated(
+            "f_r",
+            settings.reduction_factor,
+            1.0,
+            "",
+            "Reduction by the volatile particle remover",
+            "particles.reduction_factor",
+        )
         if isinstance(self._exhaust, RawExhaust) and not self.counts_in_tunnel:
             flow, density = self._exhaust.flow, self._exhaust.density
             rate = Term(
@@ -104,6 +126,7 @@ class Particles:
                 f"c_PN · q_mew / {density.symbol} · k · f_r · 10⁶",
                 (reading, flow, density, k, f_r),
                 mark="recalled",
+                shortfalls=(_UNDILUTED,),
             )
             return total("N", rate, self._readings.rate_hz, "#", "Particle number"), reading, rate.value
         diluted, average = self._diluted_mass, mean("c_s", reading, "Mean particle concentration")
@@ -111,7 +134,8 @@ class Particles:
         formula, inputs = f"{diluted.symbol} / 1.293 · k · c_s · f_r · 10⁶", (diluted, k, average, f_r)
         a_second = particulates.particle_count(diluted.value, 1.0, k.value, f_r.value) * reading.value
         a_second *= self._readings.rate_hz.value / len(a_second)
-        return Term("N", count, "#", "Particle number", formula, inputs, mark="recalled"), reading, a_second
+        mark = "R49" if self._is_partial else "recalled"
+        return Term("N", count, "#", "Particle number", formula, inputs, mark=mark), reading, a_second
 
     def reference_filters(self, weighed: Filter) -> tuple[Criterion, ...]:
         if weighed.reference_change_ug is None:
@@ -120,7 +144,7 @@ class Particles:
         return (within(name, change_ug, self._regulation, "weighing.reference_ug", "µg"),)
 
     def conditions(self, weighed: Filter | None) -> Iterator[Criterion]:
-        """They warn, and decide nothing. Each gives the value farthest from the middle of its range."""
+        """Of the sampling and the weighing. Each gives the value farthest from the middle of its range."""
 
         def worst(name: str, values: Floats, limits: str) -> Criterion:
             low, high = f"{limits}min_k", f"{limits}max_k"
@@ -134,6 +158,8 @@ class Particles:
                 lowest = float(1 / (self._sample_flow.value / self._tunnel_flow.value).max())
                 bounds = ("dilution.lowest_min_ratio", "dilution.lowest_max_ratio")
                 yield between("pm.lowest_dilution_ratio", lowest, self._regulation, *bounds)
+        if weighed and weighed.used_after_h is not None:
+            yield between("pm.filter_age", weighed.used_after_h, self._regulation, None, "filter.used_within_h", "h")
         if weighed:
             weighings = (weighed.tare, weighed.gross)
             yield worst("pm.weighing_room", np.array([each.k for each in weighings]), "weighing.room_")
@@ -191,7 +217,8 @@ class Particles:
         symbol, meaning = "m_set" if weighed.secondary_diluent_kg else "m_sep", "Through the filter"
         if weighed.through_kg:
             self._check_stated("through_kg", weighed.through_kg)
-            through: Figure = Term(symbol, weighed.through_kg, "kg", f"{meaning}, as stated")
+            shortfalls = tuple(self._against_meter(weighed.through_kg))
+            through: Figure = Term(symbol, weighed.through_kg, "kg", f"{meaning}, as stated", shortfalls=shortfalls)
         elif self._readings.has("filter_kg_s"):
             through = total(symbol, self._readings.channel("filter_kg_s"), self._readings.rate_hz, "kg", meaning)
         else:
@@ -203,6 +230,15 @@ class Particles:
             raise Lacking(f"secondary_diluent_kg is not below the {through.value:.4g} kg that went through the filter")
         value, meaning = through.value - secondary.value, "Diluted exhaust through the filter"
         return Term("m_sep", value, "kg", meaning, "m_set − m_ssd", (through, secondary), "64")
+
+    def _against_meter(self, through_kg: float) -> Iterator[Shortfall]:
+        if not self._readings.has("filter_kg_s"):
+            return
+        metered = self._readings.channel("filter_kg_s")
+        metered_kg = float(metered.value.sum()) / self._readings.rate_hz.value
+        if abs(through_kg / metered_kg - 1) > _STATED_AGREES:
+            cause = f"through_kg is stated as {through_kg:g}, and filter_kg_s comes to {metered_kg:.4g} kg"
+            yield Shortfall(Kind.CONTRADICTORY, cause, "Find out which is right, and remove the other")
 
     def _check_stated(self, name: str, mass_kg: float) -> None:
         if cause := sizes.wrong_filter_mass(name, mass_kg, self._readings.duration_s):

@@ -7,7 +7,7 @@ import numpy as np
 
 from bench.evaluation.emissions.measurement import Lacking
 from bench.evaluation.emissions.stream import Stream
-from bench.evaluation.emissions.terms import Figure, Series, Term
+from bench.evaluation.emissions.terms import Figure, Series, Term, stated
 from cycles.arrays import Floats
 from cycles.emissions import dry_to_wet, exhaust_flow
 from cycles.emissions.pollutants import Pollutant
@@ -102,8 +102,13 @@ class RawExhaust(Stream):
         assert self.method.tracer
         mixed, density = self.readings.channel("tracer_ppm"), self._table_density
         injected: Figure = Term("q_vt", self.method.tracer.flow_cm3_min, "cm³/min", "Tracer gas flow")
-        background: Figure = Term(
-            "c_b", self.method.tracer.background_ppm or 0.0, "ppm", "Tracer gas in the intake air"
+        background: Figure = stated(
+            "c_b",
+            self.method.tracer.background_ppm,
+            0.0,
+            "ppm",
+            "Tracer gas in the intake air",
+            "tracer.background_ppm",
         )
         if (absent := mixed.value <= background.value).any():
             raise Lacking(f"tracer_ppm is not above its background at second {self.readings.time_s[absent][0]:.1f}")

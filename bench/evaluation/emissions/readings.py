@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from bench.evaluation.emissions import screening, sizes
 from bench.evaluation.emissions.measurement import Gap, Lacking, Measurement
+from bench.evaluation.emissions.signals import Signals
 from bench.evaluation.emissions.terms import Figure, Series, Term
 from cycles.arrays import Floats
 from cycles.completeness import RATE_JITTER, unbridged
@@ -15,6 +17,7 @@ from cycles.emissions import humidity
 from cycles.emissions.pollutants import Pollutant
 from cycles.signal import LONGEST_GAP_S, ROUNDING_S, Signal
 from cycles.validation import actual_work_kwh
+from cycles.verdicts import Kind, Shortfall
 from instruments.analyser import Component, concentration_channel
 
 # Symbol, unit and meaning
@@ -42,7 +45,7 @@ _CHANNELS = {
     "ambient_kpa": ("p_b", "kPa", "Barometer"),
 }
 _SLOW = ("humidity_g_kg", "humidity_pct", "intake_air_k", "ambient_k", "ambient_kpa", "filter_k")
-_RAW_FLOWS = ("air_kg_s", "fuel_kg_s", "gas_kg_s", "exhaust_kg_s")
+_WORKS_AGREE = 0.005
 
 
 class Readings:
@@ -54,6 +57,7 @@ class Readings:
         self.rate_hz: Figure = Term("f", 1 / period_s, "Hz", f"Sampling rate, of {count} samples")
         self.duration_s = measurement.end_s - measurement.start_s
         self.warnings: dict[str, None] = {}
+        self.signals = Signals(measurement)
         self._aligned: dict[str, Series] = {}
 
     def warn(self, text: str) -> None:
@@ -69,13 +73,14 @@ class Readings:
         """A flow or a condition. One fuel of two may be ever so little for the work."""
         if name not in self._aligned:
             t50_s = next((t50_s for flow, t50_s in self.of.method.flow_t50_s.items() if flow == name), 0.0)
-            values = self._on_grid(name, self._signal(name), t50_s, is_raw=name in _RAW_FLOWS)
+            values = self._on_grid(name, self._signal(name), t50_s)
             is_unused = is_a_part and self.of.whole_s and values.mean() <= 0  # in this cell of a WNTE
             cause = sizes.wrong_size(name, values, self.duration_s, None if is_a_part else self.work_kwh)
             if cause and not is_unused:
                 raise Lacking(cause)
             symbol, unit, meaning = _CHANNELS[name]
-            self._aligned[name] = Term(symbol, values, unit, f"{meaning}: {_taken(name, t50_s)}")
+            shortfalls = self.signals.of_channel(name, t50_s, is_a_part=is_a_part)
+            self._aligned[name] = Term(symbol, values, unit, f"{meaning}: {_taken(name, t50_s)}", shortfalls=shortfalls)
         return self._aligned[name]
 
     def check_calculated(self, name: str, flow: Series, sources: str) -> None:
@@ -92,15 +97,24 @@ class Readings:
         if name not in self._aligned:
             if component not in self.of.analysers:
                 raise Lacking(f"it needs a {Pollutant(component).label} analyser, and none is set up")
-            self._signal(name)
-            self._aligned[name] = self._screened(component, name)
+            if component in self.of.facts.bag_ppm:
+                self._aligned[name] = self._from_bag(component)
+            elif not self.has(name) and (heading := self.of.unused_columns.get(component)):
+                raise Lacking(
+                    f"the recording has no channel {name}, and its column '{heading}' is unused. If that is it, "
+                    f"rename it or name it under [columns] of a profile"
+                )
+            else:
+                self._signal(name)
+                self._aligned[name] = self._screened(component, name)
         return self._aligned[name]
 
     @cached_property
     def work(self) -> Figure:
         of = self.of
-        if of.stated_work_kwh:
-            return Term("W_act", of.stated_work_kwh, "kWh", "Actual cycle work, as stated")
+        stated_kwh = None if of.whole_s else of.facts.work_kwh
+        if stated_kwh and not of.recording:
+            return Term("W_act", stated_kwh, "kWh", "Actual cycle work, as stated")
         if not of.recording:
             other = (
                 "" if of.test == "wnte" else f", or give work_kwh under [cycles.{of.phase}]"
@@ -111,7 +125,11 @@ class Readings:
             self._require(name, signal, start_s, of.end_s)
         if (work_kwh := actual_work_kwh(of.engine, of.recording, start_s, of.end_s)) <= 0:
             raise Lacking("the engine did no work. Check the sign of torque_nm")
-        return Term("W_act", work_kwh, "kWh", "Actual cycle work (7.8.6)")
+        shortfalls = []
+        if stated_kwh and abs(stated_kwh / work_kwh - 1) > _WORKS_AGREE:
+            cause = f"work_kwh is stated as {stated_kwh:g}, and speed and torque give {work_kwh:.3f}, which is used"
+            shortfalls.append(Shortfall(Kind.CONTRADICTORY, cause, "Find out which is right, and remove work_kwh"))
+        return Term("W_act", work_kwh, "kWh", "Actual cycle work (7.8.6)", shortfalls=tuple(shortfalls))
 
     @cached_property
     def humidity(self) -> Series:
@@ -167,7 +185,7 @@ class Readings:
             raise Lacking(sizes.too_large(component, name, of.signals[name].values) or over)
         try:
             signal = screening.of_exhaust(component, of.signals, of.method.purge_s)
-            values = self._on_grid(name, signal, facts.t50_s, is_raw=not diluted and component not in ("nh3", "pn"))
+            values = self._on_grid(name, signal, facts.t50_s)
         except Gap as gap:
             cause = screening.disturbance(component, of.signals, start_s - of.method.purge_s, end_s)
             raise Gap(f"the {label} analyser {cause}, so {gap}" if cause else str(gap)) from None
@@ -177,14 +195,36 @@ class Readings:
         if cause:
             raise Lacking(cause)
         meaning = f"{label} reading, {'dry' if facts.is_dry else 'wet'}: {_taken(name, facts.t50_s)}"
-        return Term(f"c_{label}", values, "/cm³" if component == "pn" else "ppm", meaning)
+        shortfalls = [*self.signals.of_concentration(component, signal), *self._unchecked(component)]
+        if not facts.is_timed:
+            cause = f"analysers.{component}.t50_s is not stated, and no delay is allowed for"
+            shortfalls.append(Shortfall(Kind.ASSUMED, cause, "State it, as 0 if the recording is already aligned"))
+        return Term(f"c_{label}", values, "/cm³" if component == "pn" else "ppm", meaning, shortfalls=tuple(shortfalls))
 
-    def _on_grid(self, name: str, signal: Signal, t50_s: float, *, is_raw: bool) -> Floats:
+    def _from_bag(self, component: Component) -> Series:
+        facts, label = self.of.analysers[component], Pollutant(component).label
+        values = self.constant(next(ppm for gas, ppm in self.of.facts.bag_ppm.items() if gas == component))
+        if cause := sizes.wrong_concentration(component, f"bag_ppm.{component}", values, diluted=True, near_zero=True):
+            raise Lacking(cause)
+        if facts.full_scale and values[0] >= facts.full_scale:
+            raise Lacking(f"bag_ppm.{component} is over its range. Read the bag on a higher one")
+        meaning = f"{label} read in the bag, {'dry' if facts.is_dry else 'wet'}"
+        return Term(f"c_{label}", values, "ppm", meaning, shortfalls=tuple(self._unchecked(component)))
+
+    def _unchecked(self, component: Component) -> Iterator[Shortfall]:
+        facts = self.of.analysers[component]
+        if not facts.drift and component != "pn":
+            remedy = (
+                "Give it span gas in the cell file" if self.of.source.run_id else f"Add analysers.{component}.drift"
+            )
+            yield Shortfall(Kind.MISSING, f"drift was not checked for {Pollutant(component).label} (7.8.4)", remedy)
+        if component == "thc" and facts.is_dry:
+            yield Shortfall(Kind.UNFIT, "THC was measured dry, and 9.3.1.8 asks for wet", "Check its basis")
+
+    def _on_grid(self, name: str, signal: Signal, t50_s: float) -> Floats:
         """x(t) is what was recorded at t + t50."""
         time_s = self.time_s + t50_s
         self._require(name, signal, float(time_s[0]), float(time_s[-1]), t50_s)
-        if is_raw and signal.period_s * (wanted_hz := self.of.regulation["recording.raw_gas_hz"]) > RATE_JITTER:
-            self.warn(f"Raw concentrations or flows were recorded at under {wanted_hz:g} Hz, the recalled minimum")
         first, last = np.searchsorted(signal.time_s, time_s[[0, -1]] + [ROUNDING_S, -ROUNDING_S])
         used = slice(max(first - 1, 0), last + 1)
         for i in np.flatnonzero(sizes.impossible(name, signal.values[used]))[:1]:

@@ -1,20 +1,23 @@
 """What the evaluation of emissions finds. Terminal, JSON and report are all made from these values."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from enum import StrEnum
+from functools import cached_property
 
 from bench.config.declarations import Declarations
 from bench.config.dual_fuel import DualFuel
 from bench.evaluation.emissions.measurement import Measurement, Source
 from bench.evaluation.emissions.terms import Figure, Series
-from bench.evaluation.wording import VERDICTS, sentence
+from bench.evaluation.wording import COMPLIANCES, VERDICTS, sentence
 from cycles.arrays import Floats
 from cycles.criterion import Criterion, Verdict
 from cycles.dual_fuel.engine_types import EngineType
 from cycles.emissions.pollutants import Pollutant
+from cycles.plausibility import Doubt
 from cycles.regulation import Figure as Limit
+from cycles.verdicts import Compliance, Kind, Purpose, Shortfall, compliance_of, outcome_of
 
 
 class Status(StrEnum):
@@ -31,17 +34,17 @@ class Status(StrEnum):
         return self in (Status.VOID, Status.NOT_EVALUATED)
 
 
-class Compliance(StrEnum):
-    """Apart from whether the cycles were valid."""
+CARBON_BALANCE = "carbon_balance"
+_KINDS = {Status.AWAITING_WEIGHTS: Kind.AWAITED, Status.NOT_SET_UP: Kind.MISSING}
+_FOR_FIGURES = 'For figures alone, set purpose = "development"'
 
-    PASS = "pass"  # every limit is met
-    OPEN = "open"  # none is exceeded, but not all are judged: they are not set up, or await weights
-    FAIL = "fail"
-    INCOMPLETE = "incomplete"  # something that is set up lacks data, or is void
 
-    @property
-    def words(self) -> str:
-        return {"pass": "WITHIN THE LIMITS", "open": "OPEN", "fail": "OVER A LIMIT", "incomplete": "INCOMPLETE"}[self]
+def is_unfit(criterion: Criterion) -> bool:
+    """Of a cycle's conditions. The engine's highest flow, on which the dilution ratio's upper bound rests, may lie
+    outside the cycle; and the carbon balance is no rule of R49."""
+    if criterion.name == "pm.lowest_dilution_ratio":
+        return criterion.passed is False and (criterion.value or 0.0) < (criterion.lower or 0.0)
+    return criterion.passed is False and criterion.name != CARBON_BALANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,7 @@ class Amount:
     criteria: tuple[Criterion, ...] = ()  # one that fails makes it void
     repeatable: bool = False  # it lacks only samples, which another attempt may have
     uncorrected: float | None = None  # `specific` without drift correction, where that was applied
+    shortfalls: tuple[Shortfall, ...] = ()  # of all that it rests on
 
 
 @dataclass(frozen=True)
@@ -91,13 +95,15 @@ class CycleEmissions:
     work_kwh: float | None
     amounts: Mapping[Pollutant, Amount]
     regenerated: bool = False
-    advisory: tuple[Criterion, ...] = ()  # they warn, and decide nothing
+    advisory: tuple[Criterion, ...] = ()  # conditions of the measurement; see is_unfit
     notes: tuple[str, ...] = ()
     limits: Mapping[Pollutant, Limit] = field(default_factory=dict)  # of its test
     required: tuple[Pollutant, ...] = ()  # to be reported, even without a limit
     consumption: Consumption | None = None
     departures: tuple[str, ...] = ()  # from Annex 15
     engine_type: EngineType | None = None  # that it was evaluated as
+    shortfalls: tuple[Shortfall, ...] = ()  # of the cycle as a whole
+    doubts: Mapping[str, Sequence[Doubt]] = field(default_factory=dict)  # by channel
 
     @property
     def phase(self) -> str:
@@ -109,7 +115,8 @@ class CycleEmissions:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.notes, *(sentence(criterion) for criterion in self.advisory if criterion.passed is False))
+        unmet = (criterion for criterion in self.advisory if criterion.passed is False and not is_unfit(criterion))
+        return (*self.notes, *map(sentence, unmet))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +133,13 @@ class Result:
     final: Figure | None = None  # with both factors, unrounded
     rounded: Decimal | None = None
     is_required: bool = False  # it is reported, even without a limit
+    shortfalls: tuple[Shortfall, ...] = ()  # of all that it rests on
+    is_for_approval: bool = True
+
+    @property
+    def outcome(self) -> bool | None:
+        """Against its limit. A figure for development is only compared with it."""
+        return outcome_of(self.limit, self.shortfalls if self.is_for_approval else ()) if self.limit else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,24 +174,36 @@ class Emissions:
         return any(source.simulated for source in self.sources)
 
     @property
+    def purpose(self) -> Purpose:
+        return purpose_of([cycle.measurement for cycle in self.cycles])
+
+    @cached_property
+    def shortfalls(self) -> tuple[Shortfall, ...]:
+        """All that withholds a pass, in the order of their kinds."""
+        found = [*self._without_figures()]
+        for _, pollutant, result in self._results():
+            is_asked_for = result.limit or result.is_required or pollutant in (Pollutant.CO2, Pollutant.FUEL)
+            found += [each for each in result.shortfalls if is_asked_for or each.spoils_figure]
+        if not any(result.limit for *_, result in self._results()):
+            found.append(Shortfall(Kind.MISSING, "No limit applies to this engine in this test", _FOR_FIGURES))
+        return tuple(sorted(_merged(found, self.cycles), key=lambda each: list(Kind).index(each.kind)))
+
+    @property
     def compliance(self) -> Compliance:
-        results = [result for _, _, result in self._results()]
-        limited = [result.limit for result in results if result.limit]
-        if any(result.status.is_lacking for result in results):
-            return Compliance.INCOMPLETE
-        if any(limit.passed is False for limit in limited) or (self.dual_fuel and self.dual_fuel.failures):
-            return Compliance.FAIL
-        return Compliance.PASS if limited and all(limit.passed for limit in limited) else Compliance.OPEN
+        outcomes = [result.outcome for *_, result in self._results() if result.limit]
+        outcomes += [False for _ in (self.dual_fuel.failures if self.dual_fuel else ())]
+        validity = [cycle.measurement.verdict for cycle in self.cycles if cycle.measurement.verdict]
+        return compliance_of(outcomes, self.shortfalls, validity, self.purpose)
 
     @property
     def verdict_words(self) -> str:
         """A type or a family may fail with every limit met."""
-        is_over = any(result.limit and result.limit.passed is False for _, _, result in self._results())
-        return "FAILS ANNEX 15" if self.compliance is Compliance.FAIL and not is_over else self.compliance.words
+        is_over = any(result.outcome is False for *_, result in self._results())
+        return "FAILS ANNEX 15" if self.compliance is Compliance.FAIL and not is_over else COMPLIANCES[self.compliance]
 
     @property
     def reasons(self) -> list[str]:
-        """Why it is no pass, the gravest first. Pollutants that share a reason share a line."""
+        """Why it is no pass, the gravest first. Of development, only what puts its figures in doubt."""
         lines = [*(self.dual_fuel.failures if self.dual_fuel else ())]
         lines += [
             f"{test.title}: {pollutant.label} is {amount_text(result.rounded, pollutant)} {pollutant.form_unit}, "
@@ -185,16 +211,23 @@ class Emissions:
             for test, pollutant, result in self._results()
             if result.limit and result.limit.passed is False
         ]
-        for status in Status:
-            shared: dict[tuple[str, str], list[str]] = {}
-            for test, pollutant, result in self._results():
-                if result.status is status != Status.EVALUATED and (
-                    status.is_lacking or result.limit or result.is_required
-                ):
-                    shared.setdefault((test.title, result.reason), []).append(pollutant.label)
-            word = "void" if status is Status.VOID else "not evaluated"
-            lines += [f"{title}: {', '.join(names)} {word}: {reason}" for (title, reason), names in shared.items()]
-        return lines
+        is_for_approval = self.purpose == "approval"
+        shown = (each for each in self.shortfalls if is_for_approval or each.kind not in (Kind.MISSING, Kind.UNFIT))
+        return [*lines, *map(str, shown)]
+
+    def _without_figures(self) -> Iterator[Shortfall]:
+        """Pollutants that share a reason share a line."""
+        shared: dict[tuple[Status, str, str], list[str]] = {}
+        for test, pollutant, result in self._results():
+            if result.status is not Status.EVALUATED and (
+                result.status.is_lacking or result.limit or result.is_required
+            ):
+                shared.setdefault((result.status, test.title, result.reason), []).append(pollutant.label)
+        for (status, title, reason), names in shared.items():
+            cause = f"{title}: {', '.join(names)} {'void' if status is Status.VOID else 'not evaluated'}: {reason}"
+            yield Shortfall(
+                _KINDS.get(status, Kind.NO_DATA), cause, _FOR_FIGURES if status is Status.NOT_SET_UP else ""
+            )
 
     @property
     def cautions(self) -> list[str]:
@@ -221,6 +254,28 @@ class Emissions:
 
     def _results(self) -> Iterator[tuple[Test, Pollutant, Result]]:
         return ((test, pollutant, result) for test in self.tests for pollutant, result in test.results.items())
+
+
+def purpose_of(measurements: Sequence[Measurement]) -> Purpose:
+    return "development" if any(each.purpose == "development" for each in measurements) else "approval"
+
+
+def in_cycle(shortfall: Shortfall, title: str) -> Shortfall:
+    return replace(shortfall, cause=f"{title}: {shortfall.cause}")
+
+
+def _merged(shortfalls: Sequence[Shortfall], cycles: Sequence[CycleEmissions]) -> Iterator[Shortfall]:
+    """Each once. One that holds for every cycle of several names none."""
+    titles, seen = [cycle.title for cycle in cycles], set()
+    for shortfall in shortfalls:
+        title, _, cause = shortfall.cause.partition(": ")
+        bare = replace(shortfall, cause=cause)
+        if title in titles and len(titles) > 1 and all(in_cycle(bare, each) in shortfalls for each in titles):
+            is_key = "." in cause.split()[0] or "_" in cause.split()[0]
+            shortfall = bare if is_key else replace(bare, cause=cause[0].upper() + cause[1:])
+        if shortfall not in seen:
+            seen.add(shortfall)
+            yield shortfall
 
 
 def amount_text(value: float | Decimal | None, pollutant: Pollutant, places: int = 1) -> str:

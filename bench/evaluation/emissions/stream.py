@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from bench.evaluation.emissions.fuelling import Fuelling
 from bench.evaluation.emissions.mix import Mix
-from bench.evaluation.emissions.terms import Figure, Series, Term, total
+from bench.evaluation.emissions.terms import Figure, Series, Term, stated, total
 from bench.evaluation.emissions.two_fuels import DualFuelling
 from cycles.arrays import Floats, Values
 from cycles.atmosphere import Ignition
@@ -140,7 +140,9 @@ class Stream(ABC):
         if gas is not Pollutant.NMHC and not (gas is Pollutant.CH4 and settings.cutter):
             return wet(cast(Component, gas.value))
         thc, methane = wet("thc"), wet("ch4")
-        r_h: Figure = Term("r_h", settings.methane_response or 1.0, "", "The FID's response to methane")
+        r_h: Figure = stated(
+            "r_h", settings.methane_response, 1.0, "", "The FID's response to methane", "hydrocarbons.methane_response"
+        )
         if cutter := settings.cutter:
             e_m: Figure = Term("E_M", cutter.methane_efficiency, "", "The cutter's efficiency with methane")
             e_e: Figure = Term("E_E", cutter.ethane_efficiency, "", "The cutter's efficiency with ethane")

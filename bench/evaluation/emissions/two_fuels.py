@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 
-from bench.evaluation.emissions.fuelling import Fuelling
+from bench.evaluation.emissions.fuelling import MOST_EFFICIENCY, Fuelling
 from bench.evaluation.emissions.measurement import Lacking
 from bench.evaluation.emissions.mix import Mix
 from bench.evaluation.emissions.readings import Readings
@@ -20,7 +20,6 @@ from cycles.dual_fuel.limits import DualFuelLimits
 from cycles.emissions.pollutants import Pollutant
 
 _MOST_UREA_SHARE = 0.3  # of the fuel's mass. An SCR doses under a tenth
-_MOST_EFFICIENCY = 0.6  # the best engines reach about a half
 
 
 class DualFuelling(Fuelling):
@@ -123,7 +122,7 @@ class DualFuelling(Fuelling):
         """A meter that missed much of its fuel would give another type, other limits and less CO2."""
         diesel_mj_kg, gas_mj_kg = self._declared.heating_values_mj_kg
         fuel_kwh = float((diesel_mj_kg * diesel.value + gas_mj_kg * gas.value).sum()) * self._of.period_s / 3.6
-        if (work_kwh := self.readings.work_kwh) and work_kwh > _MOST_EFFICIENCY * fuel_kwh:
+        if (work_kwh := self.readings.work_kwh) and work_kwh > MOST_EFFICIENCY * fuel_kwh:
             raise Lacking(
                 f"{LIQUID_FLOW} and {GAS_FLOW} come to {fuel_kwh:.3g} kWh of fuel, which is too little for "
                 f"{work_kwh:.3g} kWh of work. Check both meters and their units"
@@ -146,8 +145,8 @@ class DualFuelling(Fuelling):
 
     @cached_property
     def urea(self) -> Figure | None:
-        if self._of.urea_g is not None:
-            urea: Figure = Term("m_urea", self._of.urea_g, "g", "Urea solution, as stated")
+        if self._of.facts.urea_g is not None:
+            urea: Figure = Term("m_urea", self._of.facts.urea_g, "g", "Urea solution, as stated")
         elif self.readings.has(UREA_FLOW):
             urea = self._grams("m_urea", self.readings.channel(UREA_FLOW), "Urea solution")
         else:

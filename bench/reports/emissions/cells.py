@@ -45,7 +45,11 @@ def outcome_cell(result: Result) -> Cell:
         return NOT_APPLICABLE
     if result.limit.passed is None:
         return Cell("not judged", "muted")
-    return Cell(wording.OUTCOMES[result.limit.passed], "pass" if result.limit.passed else "fail")
+    if not result.is_for_approval:
+        return Cell("under" if result.outcome else "over", "muted")
+    if result.outcome is None:
+        return Cell("not proved", "warning")
+    return Cell(wording.OUTCOMES[result.outcome], "pass" if result.outcome else "fail")
 
 
 def is_reported(pollutant: Pollutant, result: Result) -> bool:

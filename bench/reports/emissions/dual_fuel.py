@@ -31,8 +31,14 @@ def remarks(emissions: Emissions) -> Iterator[str]:
     """What must stand beside the verdict."""
     if emissions.dual_fuel:
         yield headline(emissions.dual_fuel)
-    if any(test.name == "whsc" and test.results[Pollutant.NMHC].limit for test in emissions.tests):
-        yield "On the WHSC, NMHC is judged against the limit for THC, since Annex 15's table 1 asks for NMHC"
+    for test in (test for test in emissions.tests if test.name == "whsc"):
+        if not (limit := test.results[Pollutant.NMHC].limit):
+            continue
+        remark, thc = "On the WHSC, NMHC is judged against the limit for THC", test.results[Pollutant.THC].rounded
+        remark += ", since Annex 15's table 1 asks for NMHC"
+        if limit.passed and limit.upper and thc is not None and thc > limit.upper:
+            remark += f". THC is {thc} mg/kWh, over that limit, so a pass rests on this reading of the text"
+        yield remark
 
 
 def dual_fuel_results(found: Classification, emissions: Emissions) -> Iterator[Block]:

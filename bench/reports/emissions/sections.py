@@ -12,12 +12,14 @@ from bench.reports.emissions.dual_fuel_plots import dual_fuel_plots
 from bench.reports.emissions.form import form_table
 from bench.reports.emissions.method import method_facts
 from bench.reports.emissions.plots import emission_plots
+from bench.reports.emissions.verdict import shortfalls
 from bench.reports.emissions.wnte import wnte_results
 from bench.reports.identity import Details
 
 
 def results(emissions: Emissions) -> Iterator[Block]:
     yield from cautions(emissions)
+    yield from shortfalls(emissions)
     for name in ("whsc", "whtc"):  # the form's order
         for test in (test for test in emissions.tests if test.name == name):
             yield from form_table(test, emissions.declared)

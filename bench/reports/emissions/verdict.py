@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bench.evaluation import wording
-from bench.evaluation.emissions.results import Compliance, Emissions, Result
+from bench.evaluation.emissions.results import Emissions, Result
 from bench.reports.criteria import TONES, share_cell
 from bench.reports.document import Banner, Block, Cell, Column, Heading, Paragraph, Row, Table, Tone
 from bench.reports.emissions.cells import NOT_APPLICABLE, final_cell, limit_cell, outcome_cell
@@ -12,6 +12,7 @@ from bench.reports.phrases import as_sentence, first_few, shortened
 from bench.reports.summary import VALIDITY
 from cycles.criterion import Verdict, tightest
 from cycles.emissions.pollutants import Pollutant
+from cycles.verdicts import Compliance
 
 _TONES: dict[Compliance, Tone] = {Compliance.PASS: "pass", Compliance.FAIL: "fail"}
 
@@ -29,16 +30,25 @@ def compliance_banner(emissions: Emissions) -> Banner:
             for test, p, limit in limited
             if limit is worst
         ]
-    elif not limited and compliance is Compliance.OPEN:
-        reasons.append("No limit applies to this engine in this test")
     elif compliance is Compliance.OPEN:
-        reasons.insert(0, "No limit is exceeded, but not all could be judged")
-    # Results that cannot serve are never shown in green.
-    tone: Tone = (
-        "warning" if compliance is Compliance.PASS and emissions.cautions else _TONES.get(compliance, "warning")
-    )
-    lines = (*emissions.cautions, *(shortened(reason, 300) for reason in reasons), *remarks(emissions))
+        reasons.insert(0, "Every other limit is met")
+    elif compliance is Compliance.DEVELOPMENT:
+        reasons.insert(0, wording.FIGURES_ONLY)
+    lines = (*(shortened(reason, 300) for reason in reasons), *remarks(emissions))
+    tone = _TONES.get(compliance, "warning")
     return Banner(emissions.verdict_words, tone, tuple(map(as_sentence, lines)), "Emission compliance")
+
+
+def shortfalls(emissions: Emissions) -> Iterator[Block]:
+    """All of them. Page one has room for the first few."""
+    if not emissions.shortfalls:
+        return
+    yield Heading("What withholds a pass" if emissions.purpose == "approval" else "What approval would also need", 2)
+    rows = (
+        Row.of(wording.KINDS[each.kind], as_sentence(each.cause), as_sentence(each.remedy) if each.remedy else "")
+        for each in emissions.shortfalls
+    )
+    yield Table((Column("Kind", 22), Column("What", 100), Column("Remedy", 56)), tuple(rows), dense=True)
 
 
 def validity_banner(emissions: Emissions) -> Banner:

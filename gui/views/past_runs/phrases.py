@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from bench.evaluation.emissions.results import Compliance
 from bench.evaluation.results import TITLES
-from bench.evaluation.wording import VERDICTS
+from bench.evaluation.wording import COMPLIANCES, VERDICTS
 from bench.records.listing import Condition, ListedRun
 from bench.records.outcome import Outcome
 from bench.reports import document
 from bench.reports.phrases import as_sentence
 from cycles.criterion import Verdict
+from cycles.verdicts import Compliance
 from gui.table import Cell
 from gui.theme import SIGNS, Tone
 
@@ -75,7 +75,7 @@ def verdict_cell(run: ListedRun) -> Cell:
 def compliance_cell(run: ListedRun) -> Cell:
     if run.compliance is None:
         return _NONE
-    word = Compliance(run.compliance).words if run.compliance in tuple(Compliance) else run.compliance
+    word = COMPLIANCES[Compliance(run.compliance)] if run.compliance in tuple(Compliance) else run.compliance
     # So that it is never green
     cannot_serve = run.compliance == Compliance.PASS and (run.has_cautions or run.verdict != Verdict.VALID)
     return signed(word, "warning" if cannot_serve else _TONES.get(run.compliance, "warning"))

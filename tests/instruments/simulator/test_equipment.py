@@ -106,7 +106,7 @@ def test_raw_readings_give_the_true_masses_by_the_regulations_equations(rigged):
 
 
 def test_dilute_readings_give_the_true_masses_less_their_background(rigged):
-    rig = rigged("cvs", traits=Traits(diluent_nox_ppm=1.0, diluent_thc_ppm=2.5))
+    rig = rigged("cvs", traits=Traits(air_nox_ppm=1.0, air_thc_ppm=2.5))
     read, true, filter_g = sampled(rig, 60)
     rig.run(15, background_gas=1)
     air = rig.means(60, background_gas=1)

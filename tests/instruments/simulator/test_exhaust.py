@@ -9,7 +9,7 @@ from cycles.reference import Cycle, reference_cycle
 from cycles.regulation import r49
 from instruments.simulator.analysers import DILUTE, RAW
 from instruments.simulator.engine import OWN_FULL_LOAD, EngineBuild
-from instruments.simulator.exhaust import Exhaust, humid_air
+from instruments.simulator.exhaust import Exhaust
 from instruments.simulator.heat import Heat
 from instruments.simulator.tunnels import FullFlow, PartialFlow
 from tests.instruments.simulator.rig import BUILD
@@ -92,7 +92,7 @@ def test_a_partial_flow_sample_is_proportional_and_diluted_six_times_at_the_leas
 
 def test_the_venturi_follows_its_calibration_as_it_warms():
     exhaust = steady(1.1)
-    tunnel = FullFlow(exhaust, humid_air(420))
+    tunnel = FullFlow(exhaust)
     cold_kg_s = tunnel.kg_s
     for _ in range(1000):
         tunnel.step(450)
@@ -109,7 +109,7 @@ def driven(build, cycle, heat):
     drag_nm = np.interp(fine.speed_rpm, *np.array(build.motoring).T)
     loads = np.maximum(fine.torque_nm - drag_nm, 0) / build.peak_torque_nm
     exhaust, gases = Exhaust(build), []
-    tunnel = FullFlow(exhaust, humid_air(420))
+    tunnel = FullFlow(exhaust)
     for i, (speed_rpm, load) in enumerate(zip(fine.speed_rpm.tolist(), loads.tolist(), strict=True)):
         exhaust.step(speed_rpm, load, heat.aftertreatment_c, heat.coldness)
         if i % 10 == 0:

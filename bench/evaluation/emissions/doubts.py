@@ -1,0 +1,59 @@
+"""What may have lowered a result, though it proves no fault. It withholds a pass only if the pass rests on it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from bench.evaluation.emissions.consistency import imbalance
+from bench.evaluation.emissions.measurement import Measurement
+from bench.evaluation.emissions.results import CARBON_BALANCE, CycleEmissions, Result, in_cycle
+from cycles.emissions.pollutants import Pollutant
+from cycles.plausibility import at_worst
+from cycles.verdicts import Kind, Shortfall
+from instruments.analyser import concentration_channel
+
+_LEAST_RIPPLE_SHARE = 0.005  # of the work. An ordinary torque flange adds less
+
+
+def at_its_worst(cycle: CycleEmissions) -> Measurement:
+    """The measurement with each doubted channel as high as it may have been."""
+    of = cycle.measurement
+    worst = {name: at_worst(doubts) for name, doubts in cycle.doubts.items()}
+    analysers = {component: replace(facts, full_scale=None) for component, facts in of.analysers.items()}
+    return replace(of, signals={**of.signals, **worst}, analysers=analysers)
+
+
+def settled(pollutant: Pollutant, result: Result, worst: Result, cycles: Sequence[CycleEmissions]) -> Result:
+    """`worst` is the same result from those measurements."""
+    limit = result.limit
+    if not (limit and limit.upper and limit.passed and result.final):
+        return result
+    factors = [each for cycle in cycles for each in _understated(cycle) if pollutant is not Pollutant.NH3]
+    highest = max(worst.final.value, result.final.value) if worst.final else result.final.value
+    doubted = [shortfall for shortfall, _ in factors]
+    if highest > result.final.value:
+        doubted += [each for cycle in cycles for each in _of_channels(pollutant, cycle)]
+    highest *= max((factor for _, factor in factors), default=1.0)
+    if highest <= limit.upper:
+        return result
+    stake = f", and {pollutant.label} may be over its limit for that"
+    return replace(
+        result, shortfalls=(*result.shortfalls, *(replace(each, cause=each.cause + stake) for each in doubted))
+    )
+
+
+def _of_channels(pollutant: Pollutant, cycle: CycleEmissions) -> Iterator[Shortfall]:
+    own = ("thc", "ch4") if pollutant in (Pollutant.NMHC, Pollutant.CH4) else (pollutant,)
+    for name, doubts in cycle.doubts.items():
+        if name.endswith("_kg_s") or name in map(concentration_channel, own):
+            yield from (in_cycle(doubt.shortfall, cycle.title) for doubt in doubts)
+
+
+def _understated(cycle: CycleEmissions) -> Iterator[tuple[Shortfall, float]]:
+    """Each with the factor by which it may have lowered every result for a kWh."""
+    for balance in (each for each in cycle.advisory if each.name == CARBON_BALANCE):
+        if balance.passed is False and balance.value and -100 < balance.value < 0:
+            yield in_cycle(imbalance(balance), cycle.title), 1 / (1 + balance.value / 100)
+    if (share := cycle.measurement.ripple_share) > _LEAST_RIPPLE_SHARE:
+        cause = f"{cycle.title}: the scatter of torque_nm adds about {100 * share:.1f} % of work"
+        remedy = "Filter the torque before it is sampled, or record it at 100 Hz"
+        yield Shortfall(Kind.IMPLAUSIBLE, cause, remedy), 1 + 1.5 * share
