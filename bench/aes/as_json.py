@@ -6,7 +6,7 @@ from bench.aes.phrases import NO_JUDGEMENT
 from bench.aes.remarks import assessment_dates, remarks
 from bench.aes.trials import SIDES, Trial
 from bench.evaluation.as_json import Json
-from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.provenance import provenance_json
 from cycles.aes.effect import Effect
 
@@ -16,6 +16,7 @@ def aes_json(found: Study | Package, hashes: dict[str, str]) -> Json:
         "verdict": found.verdict,
         "scope": NO_JUDGEMENT,
         "reasons": found.reasons,
+        "shortfalls": shortfalls_json(found.shortfalls),
         "warnings": list(found.warnings) if isinstance(found, Study) else remarks(found),
         "simulated": found.simulated,
         "made_up": found.made_up,

@@ -4,18 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from bench.aes.files import EffectFile
-from bench.aes.likeness import doubts, refusals
+from bench.aes.likeness import differences, doubts, refusals
 from bench.aes.trials import SIDES, Side, Trial, trials_of
 from bench.config.toml_file import TomlFile
 from bench.errors import Refusal, gathered
 from bench.evaluation.results import TITLES
 from bench.evaluation.wording import VERDICTS
+from bench.factors.determining import as_verdict
+from bench.factors.evidence import shortfalls_of
 from bench.factors.screening import Omission, limited, shared
 from bench.factors.sources import Sources
 from cycles.aes.effect import Effect, Repeats
 from cycles.criterion import Verdict
 from cycles.emissions.pollutants import Pollutant
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall, compliance_of
 
 _TITLES = {kind: TITLES[kind] for kind in ("whtc_cold", "whtc_hot")} | {"whtc": "WHTC, weighted"}
 _TITLES |= {kind: TITLES[kind] for kind in ("whsc", "wnte")}
@@ -44,6 +47,7 @@ class Study:
     given: EffectFile
     cycles: Sequence[Trial]  # without the weighted results
     comparisons: Sequence[Comparison]
+    unsound: Sequence[Shortfall]  # of the results, and of how they differ
     warnings: Sequence[str]
     hashes: Mapping[str, str]
     regulation: Regulation
@@ -54,36 +58,42 @@ class Study:
         return any(each.member.simulated for each in self.cycles)
 
     @property
+    def shortfalls(self) -> list[Shortfall]:
+        found = [*self.unsound, *(Shortfall(Kind.NO_DATA, line) for line in self._left_out(lacking=True))]
+        for each in self.comparisons:
+            if not (each.effects.keys() - {Pollutant.FUEL} or any(omission.is_lacking for omission in each.omissions)):
+                found.append(Shortfall(Kind.NO_DATA, f"{each.title}: no pollutant is in every result"))
+        return list(dict.fromkeys(found))
+
+    @property
     def verdict(self) -> Verdict:
         """Of the measurement, and never of the strategy."""
-        verdicts = {each.cycle.measurement.verdict for each in self.cycles}
-        if verdicts & {Verdict.VOID, Verdict.INCOMPLETE} or any(
-            not each.effects.keys() - {Pollutant.FUEL} or any(omission.is_lacking for omission in each.omissions)
-            for each in self.comparisons
-        ):
-            return Verdict.INCOMPLETE
-        return Verdict.NOT_VALID if Verdict.NOT_VALID in verdicts else Verdict.VALID
+        validity = [each.cycle.measurement.verdict or Verdict.INCOMPLETE for each in self.cycles]
+        return as_verdict(compliance_of([bool(self.comparisons)], self.shortfalls, validity))
 
     @property
     def reasons(self) -> list[str]:
-        """Cycles that are not valid, and what is left out. Pollutants and cycles that share a reason share a line."""
+        """Cycles that are not valid, what withholds the verdict, and what is left out."""
         lines = [
             f"The {each.cycle.title} of {each.member.name} is {VERDICTS[verdict]}"
             for each in self.cycles
             if (verdict := each.cycle.measurement.verdict) and verdict is not Verdict.VALID
         ]
+        return [*lines, *map(str, self.shortfalls), *self._left_out(lacking=False)]
+
+    def _left_out(self, *, lacking: bool) -> Iterator[str]:
+        """Pollutants and cycles that share a reason share a line."""
         titles: dict[str, list[str]] = {}
         for comparison in self.comparisons:
-            for text in _left_out(comparison):
+            for text in _by_reason([each for each in comparison.omissions if each.is_lacking == lacking]):
                 titles.setdefault(text, []).append(comparison.title)
         for text, each in titles.items():
-            lines.append(f"{'Every cycle' if len(each) == len(self.comparisons) > 1 else '; '.join(each)}: {text}")
-        return lines
+            yield f"{'Every cycle' if len(each) == len(self.comparisons) > 1 else '; '.join(each)}: {text}"
 
 
-def _left_out(comparison: Comparison) -> Iterator[str]:
+def _by_reason(omissions: Sequence[Omission]) -> Iterator[str]:
     labels: dict[str, list[str]] = {}
-    for omission in comparison.omissions:
+    for omission in omissions:
         labels.setdefault(omission.reason, []).append(omission.pollutant.label)
     return (f"no figure for {', '.join(names)}: {reason}" for reason, names in labels.items())
 
@@ -105,7 +115,15 @@ def study(file: TomlFile, regulation: Regulation) -> Study:
     hashes = {name: digest for origin in sources.origins for name, digest in origin.hashes.items()}
     everyone = ", ".join(each.name for each in sources.origins) + ": "  # what holds for all needs no names
     warnings = list(dict.fromkeys(text.removeprefix(everyone) for text in doubts(cycles)))
-    return Study(given, cycles, comparisons, warnings, hashes, regulation, given.example)
+    unsound = [
+        shortfall
+        for each in comparisons
+        if each.kind != "whtc"  # which rests on its two starts
+        for shortfall in shortfalls_of([trial.member for trial in each.trials], each.effects)
+    ]
+    return Study(
+        given, cycles, comparisons, [*unsound, *differences(cycles)], warnings, hashes, regulation, given.example
+    )
 
 
 def _compare(kind: str, trials: Sequence[Trial], regulation: Regulation) -> Comparison:

@@ -1,4 +1,4 @@
-"""Whether the results differ in nothing but the strategy: what is refused, and what is warned of."""
+"""Whether the results differ in nothing but the strategy: what is refused, withheld and warned of."""
 
 import datetime
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +10,7 @@ from bench.aes.trials import CONDITIONS, SIDES, Trial
 from bench.evaluation.results import TITLES
 from bench.factors.screening import cautions, different_engines, listed_twice
 from bench.reports.amendments import amendment_sentence
+from cycles.verdicts import Kind, Shortfall
 
 _SAME_POINTS_RPM = 20.0  # in nine samples of ten. The dynamometer holds the speed, whatever the strategy does
 _METHOD = ("sampling", "u", "dry_to_wet", "exhaust_flow", "drift_correction")
@@ -28,7 +29,7 @@ def refusals(place: str, cycles: Sequence[Trial]) -> Iterator[str]:
                 f"{trial.member.place}: {trial.member.name} has a {TITLES[trial.kind]}, and the other side has none. "
                 "Name results of the same cycles; a test file can pick some of a run's"
             )
-    if len({each.cycle.measurement.method.weighting for each in cycles if each.kind == "whtc_cold"}) > 1:
+    if len({_weighting(each) for each in cycles if each.kind == "whtc_cold"}) > 1:
         yield f"{place}: the WHTCs are weighted by different equations. Set one weighting in all the test files"
     wntes = [each for each in cycles if each.kind == "wnte"]
     for trial in wntes[1:]:
@@ -50,27 +51,57 @@ def _has_other_points(first: Trial, second: Trial) -> bool:
     return bool((apart_rpm > _SAME_POINTS_RPM).mean() > 0.1)
 
 
-def doubts(cycles: Sequence[Trial]) -> Iterator[str]:
-    def names(holds: Callable[[Trial], object]) -> str:
-        return ", ".join(dict.fromkeys(each.member.name for each in cycles if holds(each)))
-
-    if found := names(lambda each: each.cycle.regenerated):
-        yield f"{found}: The engine regenerated, and the change includes what that did"
+def differences(cycles: Sequence[Trial]) -> Iterator[Shortfall]:
+    """What would pass for the strategy's effect."""
+    if not _is_regenerating_the_effect(cycles):
+        cause = f"{_names(cycles, _regenerated)}: The engine regenerated, and in other results it did not"
+        yield Shortfall(Kind.UNFIT, cause, "Name results that are alike in that")
     for side in SIDES:
         if len({each.calibration for each in cycles if each.side == side} - {""}) > 1:
-            yield f"The results under '{side}' have different ECU calibrations, and are averaged as repeats"
+            cause = f"The results under '{side}' have different ECU calibrations, so they are no repeats"
+            yield Shortfall(Kind.CONTRADICTORY, cause, "Check that each is on its side")
+    if keys := [key for key in _METHOD if len({getattr(e.cycle.measurement.method, key) for e in cycles}) > 1]:
+        cause = f"The results were not evaluated alike: they differ in {', '.join(keys)}"
+        yield Shortfall(Kind.UNFIT, cause, "Use one method for all")
+    if names := _names(cycles, lambda each: each.kind == "whtc_cold" and _weighting(each) == "70b"):
+        cause = f"{names}: The WHTC is weighted 0.1 and 0.9, and R49's one equation (70) has 0.14 and 0.86"
+        yield Shortfall(Kind.UNFIT, cause, "Remove the key weighting")
+    # A day ahead may be today where the test was run.
+    if names := _names(cycles, lambda each: each.date > datetime.date.today() + datetime.timedelta(days=1)):
+        yield Shortfall(Kind.IMPLAUSIBLE, f"{names}: The test's date is in the future", "Correct it")
+
+
+def _names(cycles: Sequence[Trial], holds: Callable[[Trial], object]) -> str:
+    return ", ".join(dict.fromkeys(each.member.name for each in cycles if holds(each)))
+
+
+def _regenerated(trial: Trial) -> bool:
+    return trial.cycle.regenerated
+
+
+def _weighting(trial: Trial) -> str:
+    return trial.cycle.measurement.method.weighting
+
+
+def _is_regenerating_the_effect(cycles: Sequence[Trial]) -> bool:
+    """In each kind of cycle: in every result, or in just those with the strategy, which may be what starts it."""
+    kinds = {each.kind for each in cycles if _regenerated(each)}
+    for kind in kinds:
+        spared = {each.side for each in cycles if each.kind == kind and not _regenerated(each)}
+        if "active" in spared or spared & {each.side for each in cycles if each.kind == kind and _regenerated(each)}:
+            return False
+    return True
+
+
+def doubts(cycles: Sequence[Trial]) -> Iterator[str]:
+    if found := _names(cycles, _regenerated):
+        yield f"{found}: The engine regenerated, and the change includes what that did"
     if len({each.origin.engine_details.get("fuel_batch") or "" for each in cycles} - {""}) > 1:
         yield "The results have different batches of fuel"
-    if keys := [key for key in _METHOD if len({getattr(e.cycle.measurement.method, key) for e in cycles}) > 1]:
-        yield f"The results were not evaluated alike: they differ in {', '.join(keys)}"
-    if found := names(lambda each: each.kind == "wnte" and not each.cycle.measurement.recording):
-        yield f"{found}: There is no speed, so the WNTE's points were not compared"
-    if found := names(lambda each: each.date > datetime.date.today()):
-        yield f"{found}: The test's date is in the future"
     for trial in cycles:
         if lost := [name for name in CONDITIONS if name in trial.cycle.measurement.signals.keys() - trial.conditions]:
             yield f"{trial.member.name}: Left out of the conditions, for a gap or impossible values: {', '.join(lost)}"
-    if found := names(lambda each: not each.conditions.keys() & {"ambient_k", "intake_air_k"}):
+    if found := _names(cycles, lambda each: not each.conditions.keys() & {"ambient_k", "intake_air_k"}):
         yield f"{found}: No air temperature is known, and table 1 asks for the test conditions in detail"
     for origin in dict.fromkeys(each.origin for each in cycles):
         for amendment in (each for folder in origin.runs.values() for each in folder.read_amendments()):

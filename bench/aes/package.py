@@ -8,9 +8,11 @@ from bench.aes.documents import Filed, filed
 from bench.aes.files import PackageFile
 from bench.config.toml_file import TomlFile
 from bench.errors import Refusal, gathered
+from bench.factors.determining import as_verdict
 from cycles.aes.structure import ITEMS, Section, left_out, limited_pages, matching, sections_for
 from cycles.criterion import Criterion, Verdict, between
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall, compliance_of
 
 
 @dataclass(frozen=True)
@@ -75,22 +77,25 @@ class Package:
         ]
 
     @property
-    def reasons(self) -> list[str]:
-        lines = [
-            f"The pages of {each.name} are not known, as it is no PDF. Add pages"
+    def shortfalls(self) -> list[Shortfall]:
+        """What is missing is no shortfall here: to find that is the index's job, so it fails."""
+        return [
+            Shortfall(Kind.MISSING, f"The pages of {each.name} are not known, as it is no PDF", "Add pages")
             for each, pages in self.limited.items()
             if pages is None and not each.fault
         ]
+
+    @property
+    def reasons(self) -> list[str]:
+        lines = [*map(str, self.shortfalls), *self.missing]
         if (pages := self.pages).passed is False:
             lines.insert(0, f"The introduction and the core have {self.pages_text} pages, over {pages.upper:g}")
-        return [*lines, *self.missing]
+        return lines
 
     @property
     def verdict(self) -> Verdict:
         """Of the table of contents, and never of the strategy."""
-        if self.missing or self.pages.passed is False:
-            return Verdict.NOT_VALID
-        return Verdict.VALID if self.pages.passed else Verdict.INCOMPLETE
+        return as_verdict(compliance_of([not self.missing, self.pages.passed], self.shortfalls))
 
 
 def index_of(file: TomlFile, regulation: Regulation) -> Package:

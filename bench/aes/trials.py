@@ -10,8 +10,8 @@ from bench.aes.files import Entry
 from bench.errors import Refusal
 from bench.evaluation.emissions.measurement import Lacking
 from bench.evaluation.emissions.readings import Readings
-from bench.evaluation.emissions.results import CycleEmissions, Status, Test
-from bench.factors.members import Member
+from bench.evaluation.emissions.results import CycleEmissions, Test
+from bench.factors.members import Member, member_of
 from bench.factors.sources import Origin
 
 Side = Literal["without", "active"]
@@ -67,20 +67,10 @@ def trials_of(origin: Origin, entry: Entry, side: Side, number: int, place: str)
                 f'Write it as {{ result = "{entry.result}", date = 2026-03-31 }}, with the day of the test'
             )
         for cycle in test.cycles:
-            member = _of_cycle(cycle, origin, place, label)
+            member = member_of(cycle, origin, place, label)
             yield Trial(side, cycle.phase, member, origin, day, manifest, _conditions(cycle))
         if len(test.cycles) > 1:
             yield Trial(side, test.name, _weighted(test, origin, place, label), origin, day, manifest, {})
-
-
-def _of_cycle(cycle: CycleEmissions, origin: Origin, place: str, label: str) -> Member:
-    values = {
-        pollutant: amount.specific.value * pollutant.form_scale
-        for pollutant, amount in cycle.amounts.items()
-        if amount.status is Status.EVALUATED and amount.specific
-    }
-    missing = {pollutant: amount for pollutant, amount in cycle.amounts.items() if pollutant not in values}
-    return Member(place, label, values, origin, (cycle,), missing)
 
 
 def _weighted(test: Test, origin: Origin, place: str, label: str) -> Member:

@@ -1,7 +1,7 @@
 """A determination as JSON. Keys are only ever added."""
 
 from bench.evaluation.as_json import Json
-from bench.evaluation.criteria_json import criteria_json
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.provenance import provenance_json
 from bench.factors import phrases
 from bench.factors.deterioration import Fit
@@ -17,13 +17,15 @@ def factors_json(found: Determination, hashes: dict[str, str]) -> Json:
         regeneration = (_scatter(part) if isinstance(part, Scatter) else _periodic(part)) | _common(part, found)
     if found.fits:
         deterioration = {
-            **found.fits[0].given.model_dump(include={"kind", "useful_life_km"}),
+            **found.fits[0].given.model_dump(include={"kind", "useful_life_km", "one_cycle"}),
             **dict.fromkeys(("whtc", "whsc")),
             **{fit.test: _common(fit, found) | _fit(fit) for fit in found.fits},
         }
     return {
         "verdict": found.verdict,
         "reasons": list(phrases.reasons(found)),
+        "shortfalls": shortfalls_json(found.shortfalls),
+        "made_up": found.made_up,
         "warnings": found.warnings,
         "simulated": found.simulated,
         "regeneration": regeneration,
@@ -63,6 +65,7 @@ def _scatter(part: Scatter) -> Json:
 def _fit(fit: Fit) -> Json:
     return {
         "results": [{"km": km, **_member(member)} for km, member in zip(fit.distances_km, fit.members, strict=True)],
+        "criteria": criteria_json(fit.criteria.values()),
         "pollutants": {
             each: {"unit": each.form_unit, "e_start": line.at_start, "e_end": line.at_end, "df": fit.factors.get(each)}
             for each, line in fit.lines.items()

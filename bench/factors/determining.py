@@ -12,7 +12,9 @@ from bench.factors.screening import different_engines
 from bench.factors.series import Continuous, Periodic, Series
 from bench.factors.sources import Origin, Sources
 from cycles.criterion import Verdict
+from cycles.emissions.pollutants import Pollutant
 from cycles.regulation import Regulation
+from cycles.verdicts import Compliance, Kind, Shortfall, compliance_of, outcome_of
 
 Part = PeriodicFactors | Scatter | Fit
 
@@ -34,12 +36,14 @@ class Determination:
         return any(origin.emissions.simulated for origin in self.origins)
 
     @property
+    def shortfalls(self) -> list[Shortfall]:
+        found = [each for part in self.parts for each in (*part.shortfalls, *_without_figures(part))]
+        return list(dict.fromkeys(found))
+
+    @property
     def verdict(self) -> Verdict:
-        if any(is_empty(part) or any(each.is_lacking for each in part.omissions) for part in self.parts):
-            return Verdict.INCOMPLETE
-        if isinstance(part := self.regeneration, Scatter) and not all(each.passed for each in part.criteria.values()):
-            return Verdict.NOT_VALID
-        return Verdict.VALID
+        outcomes = [each for part in self.parts for each in outcomes_of(part).values()]
+        return as_verdict(compliance_of(outcomes, self.shortfalls))
 
     @property
     def warnings(self) -> list[str]:
@@ -55,8 +59,45 @@ class Determination:
             )
 
 
-def is_empty(part: Part) -> bool:
-    return not (part.criteria if isinstance(part, Scatter) else part.factors)
+def as_verdict(compliance: Compliance) -> Verdict:
+    if compliance in (Compliance.FAIL, Compliance.NOT_VALID):
+        return Verdict.NOT_VALID
+    return Verdict.VALID if compliance is Compliance.PASS else Verdict.INCOMPLETE
+
+
+def outcomes_of(part: Part) -> dict[Pollutant, bool | None]:
+    """A factor that has no criterion has only to be sound."""
+    determined = {} if isinstance(part, Scatter) else dict.fromkeys(part.factors, None if part.shortfalls else True)
+    criteria = {} if isinstance(part, PeriodicFactors) else part.criteria
+    return determined | {each: outcome_of(criterion, part.shortfalls) for each, criterion in criteria.items()}
+
+
+def is_usable(part: PeriodicFactors | Fit) -> bool:
+    """Once pasted, a factor no longer shows what it rested on."""
+    return bool(part.factors) and all(outcomes_of(part).values())
+
+
+def name_of(part: Part) -> str:
+    if isinstance(part, Fit):
+        return f"{part.test.upper()} deterioration"
+    return "Continuous regeneration" if isinstance(part, Scatter) else "Periodic regeneration"
+
+
+def left_out(part: Part, *, lacking: bool) -> Iterator[str]:
+    """Pollutants that share a reason share a line."""
+    labels: dict[str, list[str]] = {}
+    for omission in part.omissions:
+        if omission.is_lacking == lacking:
+            labels.setdefault(omission.reason, []).append(omission.pollutant.label)
+    lack = "no verdict" if isinstance(part, Scatter) else "no factor"
+    return (f"{name_of(part)}: {lack} for {', '.join(names)}: {reason}" for reason, names in labels.items())
+
+
+def _without_figures(part: Part) -> Iterator[Shortfall]:
+    lines = list(left_out(part, lacking=True))
+    yield from (Shortfall(Kind.NO_DATA, line) for line in lines)
+    if not (lines or outcomes_of(part)):
+        yield Shortfall(Kind.NO_DATA, f"{name_of(part)}: no pollutant that counts in this test is in every result")
 
 
 def determine(path: Path, regulation: Regulation) -> Determination:

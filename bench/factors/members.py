@@ -1,14 +1,16 @@
 """The results that make up a series, whether measured or typed in."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bench.errors import Refusal
 from bench.evaluation.emissions.results import Amount, CycleEmissions, Result, Status
+from bench.evaluation.results import TITLES
 from bench.evaluation.wording import VERDICTS
 from bench.factors.series import Entry
 from bench.factors.sources import Origin, Sources
 from cycles.criterion import Verdict
+from cycles.emissions.factors import applied
 from cycles.emissions.pollutants import Pollutant
 
 
@@ -36,30 +38,44 @@ def hot_starts(sources: Sources, entry: Entry, place: str, label: str) -> list[M
     """Before any factor."""
     if not isinstance(entry, str):
         return [Member(place, label, entry)]
-    origin, found = sources.origin(entry, place), []
-    for cycle in (cycle for cycle in origin.emissions.cycles if cycle.phase == "whtc_hot"):
-        values = {
-            pollutant: amount.specific.value * pollutant.form_scale
-            for pollutant, amount in cycle.amounts.items()
-            if amount.status is Status.EVALUATED and amount.specific
-        }
-        missing = {pollutant: amount for pollutant, amount in cycle.amounts.items() if pollutant not in values}
-        found.append(Member(place, label, values, origin, (cycle,), missing))
-    return _usable(found, f"{place}: {entry} has no WHTC hot start")
+    return _members(sources.origin(entry, place), "whtc_hot", place, label)
 
 
 def tests(sources: Sources, entry: Entry, place: str, label: str, test_name: str) -> list[Member]:
-    """With the regeneration factor that the source declares, and before any deterioration factor."""
+    """The hot WHTC or the WHSC (Annex 7, 3.5.1), with the regeneration factor that the source declares."""
     if not isinstance(entry, str):
         return [Member(place, label, entry)]
-    origin, found = sources.origin(entry, place), []
-    is_whtc = test_name == "whtc"
-    for test in origin.emissions.tests:
-        if test.name == test_name and len(test.cycles) == (2 if is_whtc else 1):
-            values = {pollutant: each.adjusted.value for pollutant, each in test.results.items() if each.adjusted}
-            missing = {pollutant: each for pollutant, each in test.results.items() if pollutant not in values}
-            found.append(Member(place, label, values, origin, test.cycles, missing))
-    return _usable(found, f"{place}: {entry} has no {'WHTC with a cold and a hot start' if is_whtc else 'WHSC'}")
+    phase = "whtc_hot" if test_name == "whtc" else test_name
+    return [_with_k_r(each) for each in _members(sources.origin(entry, place), phase, place, label)]
+
+
+def member_of(cycle: CycleEmissions, origin: Origin, place: str, label: str) -> Member:
+    """Before any factor."""
+    values = {
+        pollutant: amount.specific.value * pollutant.form_scale
+        for pollutant, amount in cycle.amounts.items()
+        if amount.status is Status.EVALUATED and amount.specific
+    }
+    missing = {pollutant: amount for pollutant, amount in cycle.amounts.items() if pollutant not in values}
+    return Member(place, label, values, origin, (cycle,), missing)
+
+
+def _members(origin: Origin, phase: str, place: str, label: str) -> list[Member]:
+    found = [member_of(cycle, origin, place, label) for cycle in origin.emissions.cycles if cycle.phase == phase]
+    return _usable(found, f"{place}: {origin.name} has no {TITLES[phase]}")
+
+
+def _with_k_r(member: Member) -> Member:
+    assert member.origin
+    if not (declared := member.origin.emissions.declared.regeneration):
+        return member
+    key, factors = ("down", declared.down) if member.cycles[0].regenerated else ("up", declared.up)
+    values = {
+        each: applied(value, factors[each], declared.kind) for each, value in member.values.items() if each in factors
+    }
+    lacking = Amount(Status.NOT_EVALUATED, f"it has no k_r. Add it under regeneration.{key}")
+    without = dict.fromkeys(member.values.keys() - values.keys(), lacking)
+    return replace(member, values=values, missing={**member.missing, **without})
 
 
 def _usable(members: list[Member], absence: str) -> list[Member]:

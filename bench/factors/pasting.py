@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bench.factors.determining import Determination
+from bench.factors.determining import Determination, is_usable
 from bench.factors.phrases import number
 from bench.factors.regeneration import PeriodicFactors
 from bench.factors.screening import Omission
@@ -16,16 +16,17 @@ def toml_tables(found: Determination) -> list[list[str]]:
     """The lines of each table. They are short, because a terminal that wrapped one would spoil it."""
     label = "  # from SIMULATED results" if found.simulated else "  # from made-up figures" if found.made_up else ""
     tables = []
-    if isinstance(part := found.regeneration, PeriodicFactors) and part.factors:
+    if isinstance(part := found.regeneration, PeriodicFactors) and is_usable(part):
         lines = [f"[regeneration]{label}", f'kind = "{part.given.kind}"']
         for index, key in enumerate(("up", "down")):
             factors = {pollutant: pair[index] for pollutant, pair in part.factors.items()}
             lines += _lines(f"regeneration.{key}", factors, part.omissions)
         tables.append(lines)
-    if fits := [fit for fit in found.fits if fit.factors]:
+    if fits := [fit for fit in found.fits if is_usable(fit)]:
         lines = [f"[deterioration]{label}", f'kind = "{fits[0].given.kind}"']
         for fit in fits:
-            lines += _lines(f"deterioration.{fit.test}", fit.factors, fit.omissions)
+            for test in ("whtc", "whsc") if fit.given.one_cycle else (fit.test,):
+                lines += _lines(f"deterioration.{test}", fit.factors, fit.omissions)
         tables.append(lines)
     return tables
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bench.evaluation import wording
-from bench.factors.deterioration import Fit
-from bench.factors.determining import Determination, Part, is_empty
+from bench.factors.deterioration import Fit, other_test
+from bench.factors.determining import Determination, Part, left_out, name_of, outcomes_of
 from bench.factors.regeneration import PeriodicFactors, Scatter
 from cycles.criterion import Verdict
 from cycles.emissions.pollutants import Pollutant
@@ -13,7 +13,6 @@ from cycles.regulation import Regulation
 
 MADE_UP = "Made-up figures: this is no evidence about a real engine"
 SIMULATED = "Simulated results: this is no evidence about a real engine"
-_ANNEX_7 = ("Annex 7", "sister rule")
 
 
 class Equation(NamedTuple):
@@ -30,19 +29,17 @@ def verdict_text(found: Determination) -> str:
 
 
 def title(part: Part) -> str:
-    if isinstance(part, Scatter):
-        return "Continuous regeneration"
-    subject = f"{part.test.upper()} deterioration" if isinstance(part, Fit) else "Periodic regeneration"
-    return f"{subject}, {part.given.kind}"
+    return name_of(part) if isinstance(part, Scatter) else f"{name_of(part)}, {part.given.kind}"
 
 
 def basis(part: Part) -> str:
     if isinstance(part, Scatter):
         return f"{len(part.members)} hot starts. No factor applies."
     if isinstance(part, Fit):
+        shared = f" Its factors hold for the {other_test(part.test).upper()} too." if part.given.one_cycle else ""
         return (
             f"{len(part.members)} results from {part.distances_km[0]} to {part.distances_km[-1]} km; "
-            f"the useful life is {part.given.useful_life_km} km."
+            f"the useful life is {part.given.useful_life_km} km.{shared}"
         )
     return (
         f"{len(part.members)} hot starts; one interval has n = {part.given.cycles_without:g} cycles without "
@@ -51,23 +48,24 @@ def basis(part: Part) -> str:
 
 
 def reasons(found: Determination) -> Iterator[str]:
-    """What fails, and what is left out. Pollutants that share a reason share a line."""
+    """What fails, what withholds the verdict, and what is left out."""
     for part in found.parts:
-        name = title(part).partition(",")[0]
-        if isinstance(part, Scatter):
-            for each, criterion in part.criteria.items():
-                if not criterion.passed:
-                    yield (
-                        f"{name}: {each.label} departs from its mean by {number(criterion.value)} {each.form_unit}, "
-                        f"and {number(criterion.upper)} is allowed"
-                    )
-        if is_empty(part) and not part.omissions:
-            yield f"{name}: no pollutant has a limit in this test"
-        labels: dict[str, list[str]] = {}
-        for omission in part.omissions:
-            labels.setdefault(omission.reason, []).append(omission.pollutant.label)
-        lack = "no verdict" if isinstance(part, Scatter) else "no factor"
-        yield from (f"{name}: {lack} for {', '.join(names)}: {reason}" for reason, names in labels.items())
+        yield from _failures(part)
+    yield from map(str, found.shortfalls)
+    for part in found.parts:
+        yield from left_out(part, lacking=False)
+
+
+def _failures(part: Part) -> Iterator[str]:
+    if isinstance(part, PeriodicFactors):
+        return
+    for each, criterion in part.criteria.items():
+        if outcomes_of(part)[each] is False:
+            how = "departs from its mean by" if isinstance(part, Scatter) else "reaches"
+            yield (
+                f"{name_of(part)}: {each.label} {how} {number(criterion.value)} {each.form_unit}, "
+                f"and {number(criterion.upper)} is allowed"
+            )
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -82,15 +80,17 @@ def arithmetic(part: Part) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
 
     if isinstance(part, Scatter):
         return ("Pollutant", "Unit", "Mean", "Widest departure", "Allowed", "Result"), [
-            (*row(each, part.means[each], criterion.value, criterion.upper), wording.OUTCOMES[criterion.passed])
+            (*row(each, part.means[each], criterion.value, criterion.upper), wording.OUTCOMES[outcomes_of(part)[each]])
             for each, criterion in part.criteria.items()
         ]
     if isinstance(part, Fit):
         rows = []
         for each, line in part.lines.items():
             floored = each in part.factors and line.at_end < line.at_start
-            rows.append((*row(each, line.at_start, line.at_end), number(part.factors.get(each)) + " (floor)" * floored))
-        return ("Pollutant", "Unit", "e_start", "e_end", "DF"), rows
+            factor = number(part.factors.get(each))
+            limit = part.criteria[each].upper if each in part.criteria else None
+            rows.append((*row(each, line.at_start, line.at_end, limit), f"{factor} (floor)" if floored else factor))
+        return ("Pollutant", "Unit", "e_start", "e_end", "Limit", "DF"), rows
     return ("Pollutant", "Unit", "e", "e_r", "e_w", "k_r,u", "k_r,d"), [
         row(each, means.without, means.during, means.weighted, *part.factors.get(each, (None, None)))
         for each, means in part.means.items()
@@ -105,13 +105,13 @@ def equations(part: Part, regulation: Regulation) -> list[Equation]:
     is_ratio = part.given.kind == "multiplicative"
     if isinstance(part, Fit):
         return [
-            Equation("e_start, e_end: least-squares line at the first test and at the useful life", *_ANNEX_7),
-            Equation("DF = max(e_end / e_start, 1)" if is_ratio else "DF = max(e_end − e_start, 0)", *_ANNEX_7),
+            Equation("e_start, e_end: least-squares line at the first test and at the useful life", "3.5.2", "R49"),
+            Equation("DF = max(e_end / e_start, 1)" if is_ratio else "DF = max(e_end − e_start, 0)", "3.5.3", "R49"),
         ]
     sign, up, down = ("/", "(6)", "(6a)") if is_ratio else ("−", "(7)", "(8)")
     return [
-        Equation("e, e_r: mean of the hot starts without and with regeneration", "6.6.2", "sister rule"),
-        Equation("e_w = (n · e + n_r · e_r) / (n + n_r)", "(5)", "recalled"),
-        Equation(f"k_r,u = e_w {sign} e", up, "recalled"),
-        Equation(f"k_r,d = e_w {sign} e_r", down, "recalled"),
+        Equation("e, e_r: mean of the hot starts without and with regeneration", "6.6.2", "R49"),
+        Equation("e_w = (n · e + n_r · e_r) / (n + n_r)", "(5)", "R49"),
+        Equation(f"k_r,u = e_w {sign} e", up, "R49"),
+        Equation(f"k_r,d = e_w {sign} e_r", down, "R49"),
     ]

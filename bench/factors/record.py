@@ -28,9 +28,13 @@ from bench.reports.phrases import as_sentence, stated
 from cycles.emissions.pollutants import Pollutant
 
 _TONES: dict[str, Tone] = {"pass": "pass", "FAIL": "fail"}
+_FITTED = (
+    "Results are with k_r and before any deterioration factor, and a WHTC's is its hot start's. They are fitted with "
+    "one more decimal than the limit has (Annex 7, 3.5.1)."
+)
 _MARKS = (
-    "How an equation is known: “sister rule” means read in a rule for other engines; “recalled”, from memory; "
-    "“laboratory”, set by the laboratory. Paragraph and equation numbers are recalled."
+    "How an equation is known: “R49” means read in R49's text; “sister rule”, read in a rule for other engines; "
+    "“laboratory”, set by the laboratory."
 )
 
 
@@ -74,8 +78,8 @@ def _about(found: Determination) -> Facts:
 
 def _part(part: Part, found: Determination) -> Iterator[Block]:
     yield Heading(phrases.title(part), 2, new_page=part is not found.parts[0])
-    which = "with k_r and before any deterioration factor" if isinstance(part, Fit) else "before any factor"
-    yield Paragraph(f"{phrases.basis(part)} Results are {which}, and are used unrounded.")
+    which = _FITTED if isinstance(part, Fit) else "Results are before any factor, and are used unrounded."
+    yield Paragraph(f"{phrases.basis(part)} {which}")
     yield _results(part)
     headings, rows = phrases.arithmetic(part)
     if rows:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from bench.errors import Refusal, gathered
 from bench.evaluation.emissions.results import CycleEmissions
+from bench.factors.evidence import shortfalls_of
 from bench.factors.members import Member, hot_starts
 from bench.factors.screening import Omission, cautions, limited, listed_twice, shared
 from bench.factors.series import Continuous, Entry, Periodic
@@ -15,8 +16,10 @@ from bench.records.emission_channels import REGENERATING
 from cycles.criterion import Criterion
 from cycles.emissions.factors import Regeneration, continuous_scatter
 from cycles.emissions.pollutants import Pollutant
+from cycles.verdicts import Kind, Shortfall
 
-_FEWEST = {"without": 2, "during": 1, "hot_starts": 3}
+_FEWEST = {"without": 2, "during": 1, "hot_starts": 3}  # 6.6.1 and 6.6.2
+_LEAST_FUEL_RATIO = 0.99  # our own bound: a regeneration saves no fuel, beyond scatter
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class PeriodicFactors:
     means: Mapping[Pollutant, Regeneration]
     factors: Mapping[Pollutant, tuple[float, float]]  # k_r,u and k_r,d
     omissions: Sequence[Omission]
+    shortfalls: Sequence[Shortfall]
     warnings: Sequence[str]
 
 
@@ -35,6 +39,7 @@ class Scatter:
     means: Mapping[Pollutant, float]
     criteria: Mapping[Pollutant, Criterion]
     omissions: Sequence[Omission]
+    shortfalls: Sequence[Shortfall]
     warnings: Sequence[str]
 
 
@@ -57,13 +62,34 @@ def periodic_factors(given: Periodic, sources: Sources) -> PeriodicFactors:
     if unrecorded := [member.name for member in during if any(_record(cycle) is None for cycle in member.cycles)]:
         names = ", ".join(dict.fromkeys(unrecorded))
         warnings.append(f"{names}: Nothing records the regeneration, so the list is taken at its word")
-    return PeriodicFactors(given, members, means, factors, omissions, warnings)
+    shortfalls = [*shortfalls_of(members, pollutants), *_of_interval(given, during, means)]
+    return PeriodicFactors(given, members, means, factors, omissions, shortfalls, warnings)
+
+
+def _of_interval(
+    given: Periodic, during: Sequence[Member], means: Mapping[Pollutant, Regeneration]
+) -> Iterator[Shortfall]:
+    burnt = [means[each] for each in (Pollutant.CO2, Pollutant.FUEL) if each in means]
+    if any(each.during < _LEAST_FUEL_RATIO * each.without for each in burnt):
+        cause = "The engine burns less fuel during regeneration than without it"
+        yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check that without and during are not swapped")
+    if given.cycles_during > given.cycles_without:
+        cause = "The engine would regenerate in most of its cycles"
+        yield Shortfall(Kind.IMPLAUSIBLE, cause, "Check that cycles_without and cycles_during are not swapped")
+    # Typed figures may be the mean already.
+    if all(member.origin for member in during) and len(during) < math.floor(given.cycles_during):
+        cause = f"A regeneration takes {given.cycles_during:g} hot starts, and during has {len(during)}"
+        yield Shortfall(Kind.MISSING, cause, "Add the others: 6.6.2 (a) takes the mean of them all")
 
 
 def scatter(given: Continuous, sources: Sources) -> Scatter:
     (members,) = _lists(sources, hot_starts=given.hot_starts)
     regulation = sources.regulation
-    pollutants, omissions = shared(members, list(Pollutant), limited(members, "whtc", regulation)[0])
+    needed, possible = limited(members, "whtc", regulation)
+    pollutants, omissions = shared(members, list(Pollutant), needed)
+    # Leaving out the one result that strays would pass any engine.
+    partly = {each for member in members for each in member.values} & possible
+    omissions = [replace(each, is_lacking=each.is_lacking or each.pollutant in partly) for each in omissions]
     criteria = {}
     for each in pollutants:
         floor = regulation["regeneration.scatter_g_kwh"] * each.form_scale if each.total_unit == "g" else 0.0
@@ -71,7 +97,7 @@ def scatter(given: Continuous, sources: Sources) -> Scatter:
         known = regulation.weakest("regeneration.scatter_pct", *["regeneration.scatter_g_kwh"] * bool(floor)).known
         criteria[each] = replace(criterion, unit=each.form_unit, known=known)
     means = {each: _mean(members, each) for each in pollutants}
-    return Scatter(members, means, criteria, omissions, list(cautions(members)))
+    return Scatter(members, means, criteria, omissions, shortfalls_of(members, pollutants), list(cautions(members)))
 
 
 def _lists(sources: Sources, **entries: Sequence[Entry]) -> list[list[Member]]:

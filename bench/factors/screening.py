@@ -11,8 +11,6 @@ from cycles.atmosphere import Ignition
 from cycles.emissions.pollutants import Pollutant, limit_of
 from cycles.regulation import Regulation
 
-_LEAST_NOX_MG_KWH = 10  # a typed figure under this is likely to be in g/kWh
-
 
 @dataclass(frozen=True)
 class Omission:
@@ -66,12 +64,6 @@ def listed_twice(members: Sequence[Member]) -> Iterator[str]:
 
 
 def cautions(members: Sequence[Member]) -> Iterator[str]:
-    for first, second in combinations(members, 2):
-        if len(first.values) > 1 and _figures(first) == _figures(second):
-            yield f"The results '{first.label}' and '{second.label}' have the same figures, and may be one test"
-    for member in members:
-        if not member.origin and 0 < member.values.get(Pollutant.NOX, 0) < _LEAST_NOX_MG_KWH:
-            yield "A typed NOx is under 10 mg/kWh. Check that the figures are in mg/kWh, and not in g/kWh"
     names: dict[str, list[str]] = {}
     for member in members:
         for text in _remarks(member):
@@ -105,16 +97,9 @@ def _remarks(member: Member) -> Iterator[str]:
         return
     if not _names_engine(member.origin):
         yield "No engine file is named, so the engine was not compared with the others"
-    if any(cycle.measurement.verdict is None for cycle in member.cycles):
-        yield "Cycle validity was not judged"
     yield from member.origin.notes
-    yield from (f"Not by Annex 15: {text}" for cycle in member.cycles for text in cycle.departures)
     yield from (text for cycle in member.cycles for text in cycle.warnings)
 
 
 def _recordings(member: Member) -> set[tuple[str, str]]:
     return {(cycle.measurement.source.sha256, cycle.phase) for cycle in member.cycles}
-
-
-def _figures(member: Member) -> dict[Pollutant, str]:
-    return {pollutant: f"{value:.5g}" for pollutant, value in member.values.items()}

@@ -61,6 +61,7 @@ class TestPoint(Settings):
 class ServiceAccumulation(Settings):
     kind: Kind
     useful_life_km: Annotated[Kilometres, Field(ge=_SHORTEST_LIFE_KM)]
+    one_cycle: Literal["whtc", "whsc"] | None = None  # as agreed, only this is run at every point (3.2.1.4)
     points: Annotated[list[TestPoint], Field(min_length=1)]
 
 

@@ -26,7 +26,8 @@ def against_a_file(folder, path, through_test_file=False, day=None):
 
 @BOTH_WAYS
 def test_a_run_gives_its_own_results_date_and_verdict(run, tmp_path, through_test_file):
-    found = answer("aes", against_a_file(tmp_path, run.folder.path, through_test_file))
+    found = answer("aes", against_a_file(tmp_path, run.folder.path, through_test_file), exit_code=3)
+    assert all(each["cause"].startswith("other.toml: ") for each in found["shortfalls"])
     hot, start = found["effect"]["cycles"]["whtc_hot"], run.result.emissions.cycles[1]
     own_mg_kwh = 1000 * start.amounts["co"].total.value / start.work_kwh
     assert hot["pollutants"]["co"]["active"]["mean"] == pytest.approx(own_mg_kwh)

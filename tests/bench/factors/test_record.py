@@ -4,7 +4,7 @@ import json
 from pypdf import PdfReader
 
 from tests.bench.commands import answer
-from tests.bench.factors.series import EXAMPLE, continuous, periodic, recorded, written
+from tests.bench.factors.series import EXAMPLE, continuous, periodic, sound, written
 from tests.bench.reports.results import Page
 
 
@@ -20,7 +20,7 @@ def texts(folder):
 def test_the_record_holds_the_evidence(tmp_path):
     found = answer("factors", EXAMPLE, "--report", tmp_path)
     for text in texts(tmp_path):
-        for words in ("Made-up figures", "(6a)", "recalled", "438.4", "240000 km", "[deterioration.whsc]"):
+        for words in ("Made-up figures", "(6a)", "3.5.3", "438.4", "240000 km", "[deterioration.whsc]"):
             assert words in text
         assert hashlib.sha256(EXAMPLE.read_bytes()).hexdigest() in text.replace(" ", "")
     assert [tag for tag, _ in page(tmp_path).tags].count("img") == 2
@@ -28,7 +28,7 @@ def test_the_record_holds_the_evidence(tmp_path):
 
 
 def test_simulated_sources_are_labelled_everywhere(tmp_path):
-    series = periodic([recorded(tmp_path, "a", 90, simulated=1), "{ co = 600 }"], ["{ co = 2000 }"])
+    series = periodic([sound(tmp_path, "a", 90, simulated=1), "{ co = 600 }"], ["{ co = 2000 }"])
     found = answer("factors", written(tmp_path, series), "--report", tmp_path)
     assert found["simulated"]
     assert "SIMULATED" in found["toml"]

@@ -17,13 +17,12 @@ def run(tmp_path_factory):
 
 def test_a_run_gives_its_own_results(run, tmp_path):
     entry, (whtc,) = f"'{run.folder.path}'", run.result.emissions.tests
-    found = answer("factors", written(tmp_path, periodic(TYPED, [entry]) + ageing(entry, *TYPED)))
-    cold_g, hot_g = (cycle.amounts["nox"].total.value for cycle in whtc.cycles)
-    cold_kwh, hot_kwh = (cycle.work_kwh for cycle in whtc.cycles)
-    assert found["regeneration"]["pollutants"]["nox"]["e_r"] == pytest.approx(1000 * hot_g / hot_kwh)
-    assert found["deterioration"]["whtc"]["results"][0]["values"]["nox"] == pytest.approx(
-        1000 * (0.14 * cold_g + 0.86 * hot_g) / (0.14 * cold_kwh + 0.86 * hot_kwh)
-    )
+    found = answer("factors", written(tmp_path, periodic(TYPED, [entry]) + ageing(entry, *TYPED)), exit_code=1)
+    assert found["shortfalls"] == []
+    assert "NOx reaches" in found["reasons"][0]  # the short cycle's result is far over the limit
+    hot_mg_kwh = 1000 * whtc.cycles[1].amounts["nox"].total.value / whtc.cycles[1].work_kwh
+    assert found["regeneration"]["pollutants"]["nox"]["e_r"] == pytest.approx(hot_mg_kwh)
+    assert found["deterioration"]["whtc"]["results"][0]["values"]["nox"] == pytest.approx(hot_mg_kwh)
     assert "awaits filter weights" in found["regeneration"]["left_out"]["pm"]
     assert found["simulated"]
     assert any("whtc.soak_min_s = 8" in warning for warning in found["warnings"])

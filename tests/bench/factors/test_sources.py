@@ -17,25 +17,23 @@ def hot_starts(folder, kind="additive", **during):
 
 
 def final_co(folder, name):
-    return answer("emissions", folder / name)["emissions"]["co"]["whtc"]["final"]
+    return answer("emissions", folder / name, exit_code=3)["emissions"]["co"]["whtc"]["final"]
 
 
 def test_regeneration_takes_the_hot_start_alone_and_before_any_factor(tmp_path):
-    found = answer("factors", hot_starts(tmp_path, regeneration_active=1))
+    found = answer("factors", hot_starts(tmp_path, regeneration_active=1), exit_code=3)
     co = found["regeneration"]["pollutants"]["co"]
     assert [co["k_r_u"], co["k_r_d"]] == pytest.approx([50 * CO_MG_KWH_PER_PPM, -450 * CO_MG_KWH_PER_PPM])
     assert str(tmp_path / "c-whtc_hot.csv") in found["sha256"]
-    assert "a.toml, b.toml, c.toml: Cycle validity was not judged" in found["warnings"]
+    assert found["reasons"][0].startswith("a.toml, b.toml, c.toml: WHTC hot start: the cycle's validity was not judged")
     assert not any("at its word" in warning for warning in found["warnings"])
 
 
-@pytest.mark.parametrize(("kind", "final_ppm"), [("multiplicative", 150 * 1.7), ("additive", 150 + 70)])
+@pytest.mark.parametrize(("kind", "final_ppm"), [("multiplicative", 150 * 265 / 125), ("additive", 150 + 140)])
 def test_the_pasted_lines_give_the_weighted_result_at_the_end_of_life(tmp_path, kind, final_ppm):
-    series = hot_starts(tmp_path, kind)
-    aged = [recorded(tmp_path, f"aged{ppm}", ppm, cold_ppm=ppm) for ppm in (100, 110, 120)]  # 170 ppm at 700 000 km
-    written(tmp_path, series.read_text() + ageing(*aged, kind=kind))
-    found = answer("factors", series)
-    assert any("fitted without one" in warning for warning in found["warnings"])
+    before, after, during, *aged = (f"{{ co = {ppm * CO_MG_KWH_PER_PPM} }}" for ppm in (90, 110, 600, 125, 150, 175))
+    series = periodic([before, after], [during], kind) + ageing(*aged, kind=kind)  # 265 ppm at 700 000 km
+    found = answer("factors", written(tmp_path, series))
     recorded(tmp_path, "up", 100, cold_ppm=100, tail=found["toml"])
     recorded(tmp_path, "down", 600, cold_ppm=600, tail=found["toml"], regeneration_active=1)
     for name in ("up.toml", "down.toml"):
@@ -43,8 +41,8 @@ def test_the_pasted_lines_give_the_weighted_result_at_the_end_of_life(tmp_path, 
 
 
 def test_a_factor_says_that_a_result_departs_from_annex_15(tmp_path):
-    found = answer("factors", hot_starts(tmp_path, fuel_kg_s=0.002, gas_kg_s=0.002))
-    assert any(text.startswith("c.toml: Not by Annex 15: gas_kg_s") for text in found["warnings"])
+    found = answer("factors", hot_starts(tmp_path, fuel_kg_s=0.002, gas_kg_s=0.002), exit_code=3)
+    assert any("c.toml: WHTC hot start: Annex 15 is not followed: gas_kg_s" in text for text in found["reasons"])
 
 
 def test_the_lines_load_in_an_engine_file(tmp_path):
@@ -53,11 +51,13 @@ def test_the_lines_load_in_an_engine_file(tmp_path):
     assert settings.deterioration.whsc["pn"] == 1
 
 
-def test_deterioration_takes_weighted_results_with_k_r_and_without_a_declared_df(tmp_path):
+def test_deterioration_takes_hot_starts_with_k_r_and_without_a_declared_df(tmp_path):
     tail = K_R + '[deterioration]\nkind = "additive"\nwhtc = { nox = 5 }\n'
     aged = [recorded(tmp_path, f"aged{ppm}", ppm, cold_ppm=ppm + 100, tail=tail) for ppm in (100, 110, 120)]
-    co = answer("factors", written(tmp_path, ageing(*aged)))["deterioration"]["whtc"]["pollutants"]["co"]
-    assert [co["e_start"], co["df"]] == pytest.approx([2 * 114 * CO_MG_KWH_PER_PPM, 184 / 114])
+    found = answer("factors", written(tmp_path, ageing(*aged)), exit_code=3)
+    co = found["deterioration"]["whtc"]["pollutants"]["co"]
+    assert [co["e_start"], co["df"]] == pytest.approx([2 * 100 * CO_MG_KWH_PER_PPM, 156 / 100], rel=1e-4)
+    assert not any("fitted without one" in warning for warning in found["warnings"])
 
 
 def test_a_regeneration_factor_on_some_results_is_not_taken_for_deterioration(tmp_path):
@@ -65,13 +65,24 @@ def test_a_regeneration_factor_on_some_results_is_not_taken_for_deterioration(tm
     assert "same regeneration factors" in answer("factors", written(tmp_path, ageing(*aged)), exit_code=2)["error"]
 
 
-def test_deterioration_needs_the_cold_start(tmp_path):
-    aged = [recorded(tmp_path, f"a{ppm}", ppm) for ppm in (100, 110, 120)]
-    assert "no WHTC with a cold and" in answer("factors", written(tmp_path, ageing(*aged)), exit_code=2)["error"]
+def test_deterioration_needs_the_hot_start_and_a_k_r_for_each_pollutant(tmp_path):
+    aged = [recorded(tmp_path, f"a{ppm}", None, cold_ppm=ppm) for ppm in (100, 110, 120)]
+    assert "has no WHTC hot start" in answer("factors", written(tmp_path, ageing(*aged)), exit_code=2)["error"]
+    aged = [recorded(tmp_path, f"a{ppm}", ppm, tail=K_R.replace("co =", "nox =")) for ppm in (100, 110, 120)]
+    found = answer("factors", written(tmp_path, ageing(*aged)), exit_code=3)
+    assert "it has no k_r" in found["deterioration"]["whtc"]["left_out"]["co"]
+
+
+def test_a_deterioration_without_the_series_own_k_r_is_pointed_out(tmp_path):
+    aged = [recorded(tmp_path, f"aged{ppm}", ppm) for ppm in (100, 110, 120)]
+    series = written(tmp_path, hot_starts(tmp_path).read_text() + ageing(*aged))
+    assert any("fitted without one" in each for each in answer("factors", series, exit_code=3)["warnings"])
 
 
 def test_a_regeneration_that_nothing_records_gets_a_warning(tmp_path):
-    assert any("c.toml: Nothing records" in each for each in answer("factors", hot_starts(tmp_path))["warnings"])
+    assert any(
+        "c.toml: Nothing records" in each for each in answer("factors", hot_starts(tmp_path), exit_code=3)["warnings"]
+    )
 
 
 @pytest.mark.parametrize(

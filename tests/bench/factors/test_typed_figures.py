@@ -79,18 +79,6 @@ def test_deterioration_runs_from_the_first_test_to_the_useful_life(tmp_path, kin
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
-    [
-        (periodic(nox(0.10, 0.12), nox(0.5)), "not in g/kWh"),
-        (periodic(["{ nox = 90, co = 5 }"] * 2, nox(500)), "may be one test"),
-        (ageing(*nox(200, 210, 220), km=(0, 35_000, 70_000)), "only 10 %"),
-    ],
-)
-def test_likely_slips_get_a_warning(tmp_path, text, warning):
-    assert warning in " ".join(answer("factors", written(tmp_path, text))["warnings"])
-
-
-@pytest.mark.parametrize(
     ("text", "words"),
     [
         ("format = 1", "Add a [regeneration]"),
@@ -118,5 +106,5 @@ def test_bad_input_is_refused(tmp_path, text, words):
 def test_the_terminal_marks_the_equations_and_ends_with_the_lines_to_paste():
     called = call("factors", EXAMPLE)
     assert "Made-up figures" in called.stdout
-    assert "k_r,d = e_w / e_r  [(6a), recalled]" in called.stdout
+    assert "k_r,d = e_w / e_r  [(6a), R49]" in called.stdout
     assert called.stdout.endswith(answer("factors", EXAMPLE)["toml"])
