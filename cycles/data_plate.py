@@ -32,15 +32,14 @@ class Mismatch:
     def is_far(self) -> bool:
         return abs(self.measured - self.declared) > FAR_PCT / 100 * self.declared
 
-    def __str__(self) -> str:
+    def against(self, source: str) -> str:
         title, unit = _FIGURES[self.key]
-        off_pct, side = (
-            100 * abs(self.measured / self.declared - 1),
-            "above" if self.measured > self.declared else "below",
-        )
-        return (
-            f"{title} is {self.measured:.0f} {unit}, {off_pct:.0f} % {side} the data plate's {self.declared:g} {unit}"
-        )
+        off_pct = 100 * abs(self.measured / self.declared - 1)
+        side = "above" if self.measured > self.declared else "below"
+        return f"{title} is {self.measured:.0f} {unit}, {off_pct:.0f} % {side} {source}'s {self.declared:.0f} {unit}"
+
+    def __str__(self) -> str:
+        return self.against("the data plate")
 
 
 def map_mismatches(
@@ -70,7 +69,8 @@ def _high_idle_range_rpm(curve: TorqueCurve) -> tuple[float, float]:
 
 
 def idle_speed_rpm(reference: Reference, recording: Recording) -> float | None:
-    """The median over a cycle's idle points, which Table 4 lets the speed regression leave out."""
-    speed_rpm = recording.speed_rpm.at(reference.time_s[reference.idle])
+    """Table 4 lets the regression leave idle points out. By the later half of them, even a cold engine is warm."""
+    idle_s = reference.time_s[reference.idle]
+    speed_rpm = recording.speed_rpm.at(idle_s[len(idle_s) // 2 :])
     speed_rpm = speed_rpm[np.isfinite(speed_rpm)]
     return float(np.median(speed_rpm)) if len(speed_rpm) >= _FEWEST_IDLE_SECONDS else None

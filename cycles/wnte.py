@@ -1,6 +1,7 @@
-"""The WNTE laboratory test (Annex 10, 7.4): the control area, its grid, and the points that a seed draws from it.
+"""The WNTE laboratory test (Annex 10, 7.4): the control area, its grid, and the points in it.
 
-The area and the grid are checked against a rule that borrows them. The run itself is recalled.
+The area, the number of cells and points, and the run are as R49 has them. Where the grid's lines lie is checked against
+a rule that borrows them.
 """
 
 import random
@@ -78,6 +79,29 @@ class ControlArea:
         row = sum(bool(torque_nm >= np.interp(speed_rpm, self.edges_rpm, line)) for line in self.dividers_nm())
         return _ROWS * column + row + 1
 
+    def placed(self, stated: Sequence[Sequence[float]]) -> tuple[Point, ...]:
+        """The authority's points, as speed and torque. Raises MapError unless they are as 7.4.1 and 7.4.2 ask."""
+        if len(stated) != CELLS * POINTS_A_CELL:
+            raise MapError(f"there are {len(stated)} points. Give {POINTS_A_CELL} in each of {CELLS} cells")
+        points: list[Point] = []
+        for index, (speed_rpm, torque_nm) in enumerate(stated):
+            name = f"point {index + 1}, at {speed_rpm:g} rpm and {torque_nm:g} N·m,"
+            if (cell := self.cell_of(speed_rpm, torque_nm)) is None:
+                raise MapError(
+                    f"{name} is outside the control area. Keep within {self.n_30_rpm:.0f} to {self.n_hi_rpm:.0f} rpm, "
+                    f"from {self.least_nm:.0f} N·m and {self.least_kw:.0f} kW up to full load"
+                )
+            opens_cell = index % POINTS_A_CELL == 0
+            if opens_cell and cell in (each.cell for each in points):
+                raise MapError(f"{name} is in cell {cell}, which has had its {POINTS_A_CELL} points. Go on in another")
+            if not opens_cell and cell != points[-1].cell:
+                raise MapError(
+                    f"{name} is in cell {cell}, and the one before it in cell {points[-1].cell}. "
+                    f"Give the {POINTS_A_CELL} points of each cell one after another"
+                )
+            points.append(Point(cell, float(speed_rpm), float(torque_nm)))
+        return tuple(points)
+
     def draw(self, seed: int) -> tuple[Point, ...]:
         """Three cells with five points each, evenly likely within a cell. A seed gives the same on any Python."""
         chance = random.Random(seed).random
@@ -95,6 +119,18 @@ class ControlArea:
         for cell in cells:
             points += [point_in(cell) for _ in range(POINTS_A_CELL)]
         return tuple(points)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Stated points, or else a seed that draws them. For an approval the authority gives either (7.4.3)."""
+
+    seed: int | None
+    stated: Sequence[Sequence[float]] = ()
+    selected_by: str = ""
+
+    def points_in(self, area: ControlArea) -> tuple[Point, ...]:
+        return area.placed(self.stated) if self.seed is None else area.draw(self.seed)
 
 
 def wnte_reference(points: Sequence[Point], engine: MappedEngine, regulation: Regulation) -> Reference:

@@ -28,7 +28,7 @@ def run_answer(run: RunResult, folder: RunFolder) -> Answer:
     shown += for_terminal(tuning.results(run.tuning) if run.tuning else ())
     shown += for_terminal(practice.results(run.practice) if run.practice else ())
     shown += for_terminal(results_table(run.points))
-    if count := len(run.point_shortcomings):
+    if count := len(run.point_shortfalls):
         shown.append(f"INCOMPLETE: {count} of {len(run.points)} points did not settle, or lack a mean.")
     compliance = run.emissions.compliance if run.emissions else None
     is_only_for_figures = compliance == "development" and run.verdict == "not_valid"

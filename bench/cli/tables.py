@@ -85,6 +85,8 @@ def run_summary(run: RunResult) -> list[Any]:
     parts += [f"Then: {trip.text}" for trip in run.trips[1:] if trip.details["name"] != "unconfirmed"]
     if run.unconfirmed:
         parts.append(Text(f"SAFE STATE UNCONFIRMED: {'; '.join(run.unconfirmed)}. Go to the cell.", "bold red"))
+    parts += [Text(f"INCOMPLETE: {each}.", "yellow") for each in run.shortfalls if each not in run.point_shortfalls]
+    parts += [f"{text}." for text in (run.map.explanations if run.map else ())]
     parts += [f"Limit waived: {name} ({reason})" for name, reason in run.manifest.get("waived", {}).items()]
     parts += overrides_text(run.regulation)
     if run.map and run.map.measured and run.map.speeds:
@@ -103,16 +105,14 @@ def run_summary(run: RunResult) -> list[Any]:
             )
         parts += [table, *legend(cycle.tightest for cycle in run.cycles if cycle.tightest)]
     for cycle in run.cycles:
-        parts += [f"{cycle.title}: {reason}" for reason in cycle.reasons if reason not in run.reason]
+        parts += [f"{cycle.title}: {reason}" for reason in run.own_reasons(cycle) if reason not in run.reason]
         parts += [f"{cycle.title}, warning: {warning}" for warning in cycle.warnings]
         parts += [f"{cycle.title}: {text}" for text in likeliest_cause(cycle.diagnosis)]
     if criteria := [criterion for each in run.responses for criterion in each.criteria]:
         times = (f"{each.component} {each.response.t50_s:.2f}" for each in run.responses if each.response)
         parts += [criteria_table(criteria), *legend(criteria), f"t50_s, for the profiles: {', '.join(times) or 'none'}"]
     for schedule in run.schedules:
-        if schedule.actual_work_kwh is None:
-            parts.append("Schedule: its record has gaps, so it has no work.")
-        else:
+        if schedule.actual_work_kwh is not None:
             parts.append(
                 f"Schedule: {schedule.actual_work_kwh:.3f} kWh against {schedule.reference_work_kwh:.3f} kWh; "
                 f"RMS error {schedule.speed_rms_rpm:.1f} rpm and {schedule.torque_rms_nm:.1f} N·m."

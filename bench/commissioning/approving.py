@@ -14,7 +14,7 @@ from bench.records.files import now_text
 from bench.reports.map_review import review_document
 from bench.reports.writing import write_document
 
-_LONGEST_NAME = 80
+_LONGEST_NAME, _LONGEST_REASON = 80, 500
 
 
 def signature(name: str, place: str) -> str:
@@ -23,15 +23,25 @@ def signature(name: str, place: str) -> str:
     return name
 
 
-def approve_map(review: MapReview, by: str) -> tuple[MeasuredMap, Path]:
+def reason_given(text: str, place: str) -> str:
+    if not (len(text := " ".join(text.split())) <= _LONGEST_REASON and text.isprintable()):
+        raise Refusal(f"{place}: give the reason in up to {_LONGEST_REASON} printable characters")
+    return text
+
+
+def approve_map(review: MapReview, by: str, why: str) -> tuple[MeasuredMap, Path]:
     """The curves and their page go into a new folder. The engine file changes last, and in one step."""
     path, origin = review.engine_file, review.origin
-    approval = origin.model_copy(update={"approved_by": by, "approved": now_text()})
+    if review.shortfalls and not why:
+        causes = (each.cause for each in review.shortfalls)
+        raise Refusal(*causes, "The map is not approved. If it is right all the same, give the reason with --why TEXT")
+    approval = origin.model_copy(update={"approved_by": by, "why": why, "approved": now_text()})
     stem = f"maps/{origin.measured[:10]}-{origin.run[:8]}"
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     name = next(name for name in names if not os.path.lexists(path.parent / name))
     changes: dict[Keys, Any] = {(key,): f"{name}/{file}" for key, file in CURVE_FILES.items()}
     changes |= {("measured_map", key): value for key, value in approval.model_dump().items()}
+    changes |= {("measured_map", key): getattr(approval, key) or None for key in ("why", "differs_in")}
     try:
         write_curves(path.parent / name, review.engine)
         page = write_document(review_document(review, approval), {}, path.parent / name)

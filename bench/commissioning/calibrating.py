@@ -124,7 +124,8 @@ def as_found(
         reasons.append("No scale and offset would mend it. Check the sensor, its wiring, and that the arm moves freely")
     elif found.findings.values["a1"] < 0:
         reasons.insert(0, "The signal has the wrong sign, or the weights hung on the other side")
-    return Finding(result="failed" if reasons else "proved", method=method, reasons=reasons, figures=figures)
+    is_proved = found.verdict is Verdict.VALID and not reasons
+    return Finding(result="proved" if is_proved else "failed", method=method, reasons=reasons, figures=figures)
 
 
 def write(cell: Cell, found: Attempt, valid_days: int, *, corrected: bool) -> tuple[Cell, Finding]:

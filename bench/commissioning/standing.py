@@ -45,7 +45,7 @@ def standings_of(cell: Cell) -> list[Standing]:
 def state_of(states: Iterable[State]) -> State:
     """Of several steps together. A failure is never hidden behind a step that is still open."""
     found = set(states)
-    return "failed" if "failed" in found else "proved" if found <= {"proved"} else "not_proved"
+    return "failed" if "failed" in found else "proved" if found == {"proved"} else "not_proved"
 
 
 def _standing(cell: Cell, step: Step, attempts: list[Attempt], addresses: dict[str, str]) -> Standing:

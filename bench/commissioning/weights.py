@@ -12,6 +12,7 @@ from cycles.regulation import Regulation
 Side = Literal["positive", "negative", "both"]
 _WEIGHT = re.compile(r"(?:([1-9]\d?)x)?(\d+(?:\.\d+)?)(?:kg)?")
 _MOST_WEIGHTS = 45  # both sides, up and down, then stay within a check's 200 rows
+_LEAST_SHARE = 0.1  # of the dynamometer's rating
 _EXAMPLE = "Give the kg of each in the order of hanging, such as 10x20 or 5,10,8x20, with a decimal point"
 
 
@@ -63,6 +64,11 @@ def arm_of(
         problems.append(
             f"--weights give {arm.top_nm:.0f} N·m, and the dynamometer is rated {rating_nm:g} N·m. "
             "Use fewer, and check that they are in kg"
+        )
+    elif arm.top_nm < _LEAST_SHARE * rating_nm:
+        problems.append(
+            f"--weights give only {arm.top_nm:.0f} N·m, which proves nothing of a dynamometer that is rated "
+            f"{rating_nm:g} N·m. Use more, up to the torque of your engines, and check that --arm is in m"
         )
     if problems:
         raise Refusal(*problems)

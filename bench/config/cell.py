@@ -49,6 +49,7 @@ class Guards(Settings):
     speed_error_rpm: float = Field(default=200, ge=20, le=600)
     torque_mismatch_pct: float = Field(default=25, ge=5, le=60)  # of peak torque, between flange and drive
     torque_error_pct: float = Field(default=25, ge=5, le=60)  # likewise, against the reference
+    overload_pct: float = Field(default=120, ge=110, le=150)  # of the engine's declared peak torque and rated power
     stalled_idle_pct: float = Field(default=85, ge=50, le=88)  # of the declared idle speed
     fastest_idle_pct: float = Field(default=135, ge=120, le=220)  # likewise
 

@@ -18,6 +18,7 @@ class Corrections(Settings):
     ecu_calibration: str = ""
     customer: str = ""
     why_unlike_plate: str = ""
+    why_long_cranking: str = ""
     fuel: str = ""
     fuel_batch: str = ""
     fuel_analysis: FuelAnalysis | None = None

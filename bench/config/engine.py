@@ -72,6 +72,8 @@ class EngineSettings(Declarations):
     motoring: str | None = None  # the motoring curve's file
     motoring_torque: Annotated[MotoringOption, Field(strict=False)] | None = None  # option (a), (b) or (c) of 7.4.7
     steep_governor: bool = False
+    sweep: Literal["8_rpm_s", "5_min"] = "8_rpm_s"  # the two rates of 7.4.3
+    why_long_cranking: str = ""  # why a start may take more than 15 s (7.6.2); reports print it
     aux_missing_nm: AgainstSpeed = 0.0  # M_f: auxiliaries that should be fitted, and are not
     aux_extra_nm: AgainstSpeed = 0.0  # M_r: auxiliaries that should be removed, and are not
     at_rated_power: dict[ChannelName, float] = Field(default_factory=dict)  # declared conditions, by channel
@@ -186,6 +188,12 @@ class Engine:
         """Each mismatch that has a reason, with that reason. A report prints them."""
         explained = (each for each in self.mismatches if self.reason_for(each))
         return tuple(f"{each}. The reason given: {self.reason_for(each)}" for each in explained)
+
+    @cached_property
+    def vouched_nm_kw(self) -> tuple[float, float]:
+        """The most torque and power that someone has vouched for: the data plate's, or a map's that has a reason."""
+        higher = {e.key: e.measured for e in self.mismatches if e.measured > e.declared and self.reason_for(e)}
+        return higher.get("peak_torque_nm", self.peak_torque_nm), higher.get("rated_power_kw", self.rated_power_kw)
 
     def with_curves(self, full_load: TorqueCurve, motoring: TorqueCurve) -> "Engine":
         """Neither an approval of the old curves nor a reason that was given for them passes to the new."""

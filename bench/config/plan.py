@@ -14,6 +14,7 @@ from cycles.verdicts import Purpose
 from instruments.driver import ChannelName, Positive, Settings
 
 Repeats = Annotated[int, Field(ge=0, le=5)]
+_WntePoint = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
 class Policy(Settings):
@@ -37,6 +38,8 @@ class PlannedTest(Settings):
     warm_up: bool = False  # before a test that is a file
     precondition: str | None = None  # such a file, run on a warm engine before the test
     seed: Annotated[int, Field(ge=0)] | None = None  # draws a WNTE's points; by default any
+    points: list[_WntePoint] | None = None  # or these are its 15 points, as [rpm, N·m] in the order of testing
+    selected_by: str = ""  # the approval authority that gave the points or the seed
 
 
 class PlanSettings(Settings):
@@ -71,7 +74,12 @@ class Plan:
 
     def seeded(self, seed: int) -> "Plan":
         """With that seed for each test that has none of its own."""
-        tests = [each.model_copy(update={"seed": seed}) if each.seed is None else each for each in self.settings.tests]
+        tests = [
+            each.model_copy(update={"seed": seed})
+            if each.seed is None and not (each.points or each.selected_by)
+            else each
+            for each in self.settings.tests
+        ]
         return replace(self, settings=self.settings.model_copy(update={"tests": tests}))
 
     def path_of(self, name: str) -> Path:

@@ -1,5 +1,6 @@
 """The guards that every cell has, whatever its file says. The manual's safety page lists their figures."""
 
+import math
 from functools import partial
 
 from bench.control.alarms import Watch
@@ -9,12 +10,14 @@ from bench.control.states import ALWAYS, EngineState
 from bench.control.stopping import REST_RPM
 from bench.control.trace import Trace
 from bench.control.wiring import ENGINE_OUTPUTS
+from cycles.engine_map import KW_PER_RPM_NM
 from cycles.omissions import MINIMUM_DEMAND_PCT
 
 DRIVE_LIMIT_SHARE = 0.98  # of the dynamometer's torque rating
 _LOADED = (EngineState.RUNNING,)
 _IDLING = (EngineState.IDLING,)
 _RECENT_S = 0.6  # a drive may take this long to reach its reference
+_SMOOTHING_S = 0.3  # firing ripple and a jolt of the shaft are no overload
 
 
 class Plausibility:
@@ -24,6 +27,7 @@ class Plausibility:
         self._rig, self._channels, self._controller = rig, rig.channels, rig.controller
         self._guards = rig.cell.guards
         self._references_rpm = Trace.level(0)
+        self._smoothed_nm, self._smoothing_gain = 0.0, 1 - math.exp(-rig.cell.tick_s / _SMOOTHING_S)
 
     def watches(self) -> list[Watch]:
         return [
@@ -37,6 +41,7 @@ class Plausibility:
             Watch("speed control", self._speed_error, _LOADED, 2.0),
             Watch("drive", self._drive_at_limit, delay_s=0.5),
             Watch("torque signal", self._torques_disagree, _LOADED, 0.6),
+            Watch("overload", self._overloaded),
             Watch("throttle", self._racing_at_idle, _IDLING, 0.1),
             Watch("throttle", self._fast_idle, _IDLING, 3.0),
             Watch("throttle", self._torque_without_demand, _LOADED, 1.5),
@@ -137,6 +142,25 @@ class Plausibility:
                 "Check the flange's sign and scaling"
             )
         return ""
+
+    def _overloaded(self) -> str:
+        """Shaft and cell were chosen for the declared engine. What only its inertia gives or takes does not count."""
+        torque_nm = min(self._channels["torque_nm"], self._controller.crankshaft_nm)
+        if math.isfinite(torque_nm):
+            self._smoothed_nm += (torque_nm - self._smoothed_nm) * self._smoothing_gain
+        declared_nm, declared_kw = self._rig.engine.vouched_nm_kw
+        power_kw = self._smoothed_nm * self._channels["speed_rpm"] * KW_PER_RPM_NM
+        overload_pct = self._guards.overload_pct
+        if 100 * self._smoothed_nm > overload_pct * declared_nm:
+            given, declared, key = f"{self._smoothed_nm:.0f} N·m", f"{declared_nm:.0f} N·m", "peak_torque_nm"
+        elif 100 * power_kw > overload_pct * declared_kw:
+            given, declared, key = f"{power_kw:.0f} kW", f"{declared_kw:.0f} kW", "rated_power_kw"
+        else:
+            return ""
+        return (
+            f"The engine gives {given}, over {overload_pct:g} % of its data plate's {declared}. Check that it is the "
+            f"right engine, and the flange's scaling. If the shaft can bear this engine, correct {key} in its file"
+        )
 
     def _racing_at_idle(self) -> str:
         return self._idling_above(self._guards.fastest_idle_pct + 25)

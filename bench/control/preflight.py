@@ -7,6 +7,7 @@ from typing import Any
 
 from bench.config.against_speed import as_curve
 from bench.config.cell import Cell
+from bench.config.engine import Engine
 from bench.config.limits import REQUIRED, Limit, Tightening, unguarded
 from bench.control.bench import Bench
 from bench.control.channels import Channels
@@ -79,6 +80,8 @@ def order_problems(cell: Cell, bench: Bench, order: Order, limits: Mapping[str, 
     for needs in order.needs:
         yield from _beyond_the_cell(cell, bench.links, needs)
         yield from _certain_trips(cell, needs, {**cell.settings.limits, **limits})
+    if any(needs.is_certain for needs in order.needs) and not order.plan.maps_first:
+        yield from _certain_overloads(cell, order.engine)
     for name, limit in limits.items():
         if limit.channel not in bench.rig.channels:
             yield f"{cell.file.path}: limit {name} needs the channel {limit.channel}. Add it, or correct the limit"
@@ -109,6 +112,16 @@ def _certain_trips(cell: Cell, needs: Needs, limits: Mapping[str, Limit]) -> Ite
             yield (
                 f"{cell.file.path}: {needs.test} reaches {shown(limit.channel, reached[limit.channel])}, "
                 f"where limit {name} would trip. Correct the limit or the test"
+            )
+
+
+def _certain_overloads(cell: Cell, engine: Engine) -> Iterator[str]:
+    for each in engine.mismatches:
+        is_over = 100 * each.measured > cell.settings.guards.overload_pct * each.declared
+        if is_over and each.key in ("peak_torque_nm", "rated_power_kw") and not engine.reason_for(each):
+            yield (
+                f"{engine.sources.get('engine', 'The engine')}: {each}, so the overload guard would stop the test. "
+                f"Check that it is this engine's map. Then correct {each.key}, or give the reason as why_unlike_plate"
             )
 
 

@@ -8,7 +8,7 @@ from bench.evaluation.criteria_json import criteria_json, shortfalls_json
 from bench.evaluation.diagnosis import diagnosis_json
 from bench.evaluation.emissions.as_json import emissions_json
 from bench.evaluation.provenance import overrides_json
-from bench.evaluation.results import CycleResult, MapResult, RunResult
+from bench.evaluation.results import CycleResult, MapResult, RunResult, WnteDraw
 from cycles.comparison import Comparison
 from cycles.engine_map import CharacteristicSpeeds
 
@@ -21,6 +21,7 @@ def run_json(run: RunResult) -> Json:
         "outcome": run.outcome,
         "reason": run.reason or None,
         "verdict": run.verdict,
+        "shortfalls": shortfalls_json(run.shortfalls),
         "simulated": run.simulated,
         "practice": run.practice and run.practice.as_json(),
         "id": run.manifest["id"],
@@ -81,8 +82,12 @@ def cycle_json(cycle: CycleResult) -> Json:
         "without_omissions": alternative(validation.without_omissions),
         **diagnosis_json(cycle.diagnosis),
         "overrides": overrides_json(validation.basis.regulation),
-        **({"seed": cycle.wnte.seed, "test_points": [*map(asdict, cycle.wnte.points)]} if cycle.wnte else {}),
+        **(_wnte_json(cycle.wnte) if cycle.wnte else {}),
     }
+
+
+def _wnte_json(draw: WnteDraw) -> Json:
+    return {"seed": draw.seed, "selected_by": draw.selected_by or None, "test_points": [*map(asdict, draw.points)]}
 
 
 def speeds_json(speeds: CharacteristicSpeeds) -> Json:
@@ -92,6 +97,10 @@ def speeds_json(speeds: CharacteristicSpeeds) -> Json:
 def _map_json(result: MapResult) -> Json:
     return {
         "measured": result.measured,
+        "verdict": result.verdict if result.measured else None,
+        "shortfalls": shortfalls_json(result.shortfalls),
+        "explanations": list(result.explanations),
+        "measured_idle_rpm": result.measured_idle_rpm,
         **(speeds_json(result.speeds) if result.speeds else {}),
         "criteria": criteria_json(result.criteria),
         "at_rated_power": {name: {"measured": was, "declared": said} for name, was, said in result.at_rated_power},

@@ -1,15 +1,37 @@
 """Was the procedure followed? Judged from the record, not from what the bench meant to do."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bench.config.engine import Engine
+from bench.evaluation.results import CycleResult
 from bench.records.database import Phase, PhaseStatus, Reader
 from cycles.arrays import Floats
 from cycles.atmosphere import Aspiration, atmospheric_factor, dry_pressure_kpa
 from cycles.criterion import Criterion, between
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall
 
 _BEFORE_CRANK_S = 10.0  # the oldest reading that may stand for a start temperature
+_LONG_CRANKING = Shortfall(
+    Kind.MISSING,
+    "The engine was slow to start, and 7.6.2 asks that the reason be found",
+    "Give it, or the manual's longer time, as why_long_cranking in the engine file or by 'dynocell amend'",
+)
+_NO_WHSC = Shortfall(
+    Kind.UNFIT, "The WNTE did not follow straight on from a WHSC (Annex 10, 7.5.1)", "Run it again, which now does that"
+)
+_NO_FACTOR = Shortfall(
+    Kind.MISSING,
+    "The atmospheric factor f_a is unknown, and 6.1 asks for it with the results",
+    "Give the cell the channels intake_air_k, ambient_kpa and humidity_g_kg",
+)
+_NOT_SELECTED = Shortfall(
+    Kind.UNFIT,
+    "The WNTE's points are not stated to be the approval authority's (Annex 10, 7.4.3)",
+    "Give its points, or its seed, in a plan, and name it there as selected_by",
+)
 
 
 def cold_start_channels(engine: Engine) -> tuple[str, ...]:
@@ -21,9 +43,13 @@ def mean_of(values: Floats | None) -> float | None:
     return float(np.nanmean(values)) if values is not None and np.isfinite(values).any() else None
 
 
+def _last_before(reader: Reader, name: str, cycle: Phase) -> Phase | None:
+    return next((p for p in reversed(reader.phases) if p.name == name and p.start_s < cycle.start_s), None)
+
+
 def duration_before(reader: Reader, name: str, cycle: Phase, tick_s: float) -> float | None:
     """The length of the last phase of that name before the cycle, if it was completed."""
-    last = next((p for p in reversed(reader.phases) if p.name == name and p.start_s < cycle.start_s), None)
+    last = _last_before(reader, name, cycle)
     return reader.end_of(last) - last.start_s + tick_s if last and last.status is PhaseStatus.COMPLETED else None
 
 
@@ -41,6 +67,7 @@ def procedure_criteria(
         return (
             lasted("preconditioning", "whsc_precondition", "whsc.precondition_min_s", None),
             lasted("soak", "whsc_soak", "whsc.soak_min_s", "whsc.soak_max_s"),
+            between("restart", _restart_s(reader, cycle), regulation, "whsc.soak_min_s", "whsc.soak_max_s", "s"),
         )
     names = cold_start_channels(engine)
     samples = reader.read(names, cycle.start_s - _BEFORE_CRANK_S, cycle.start_s)
@@ -56,6 +83,42 @@ def procedure_criteria(
         )
         for name in names
     )
+
+
+def _restart_s(reader: Reader, cycle: Phase) -> float | None:
+    """7.7.2 counts from the end of mode 9, so the time that the engine takes to stop is part of it."""
+    loaded, soak = (_last_before(reader, name, cycle) for name in ("whsc_precondition", "whsc_soak"))
+    return reader.end_of(soak) - reader.end_of(loaded) if loaded and soak else None
+
+
+def with_procedure_shortfalls(reader: Reader, cycle: CycleResult, engine: Engine) -> CycleResult:
+    shortfalls, notes = [], cycle.notes
+    if any(each.name == "cranking" and each.passed is False for each in cycle.advisory):
+        if why := engine.settings.why_long_cranking.strip():
+            notes += (f"The reason given for the long cranking: {why}",)
+        else:
+            shortfalls.append(_LONG_CRANKING)
+    phase = next(each for each in reader.phases if (each.name, each.attempt) == (cycle.phase, cycle.attempt))
+    if cycle.phase == "wnte" and not _follows_whsc(reader, phase):
+        shortfalls.append(_NO_WHSC)
+    return replace(cycle, validation=cycle.validation.lacking(*shortfalls), notes=notes)
+
+
+def _follows_whsc(reader: Reader, wnte: Phase) -> bool:
+    whsc = _last_before(reader, "whsc", wnte)
+    if not (whsc and whsc.status is PhaseStatus.COMPLETED):
+        return False
+    return not any(each.name == "warm_up" and whsc.start_s < each.start_s < wnte.start_s for each in reader.phases)
+
+
+def approval_shortfalls(cycle: CycleResult) -> tuple[Shortfall, ...]:
+    """What leaves a cycle that was run here valid, but keeps its emissions from a pass."""
+    shortfalls = []
+    if any(each.name == "f_a" and each.value is None for each in cycle.advisory):
+        shortfalls.append(_NO_FACTOR)
+    if cycle.wnte and not cycle.wnte.selected_by:
+        shortfalls.append(_NOT_SELECTED)
+    return tuple(shortfalls)
 
 
 def advisory_criteria(reader: Reader, cycle: Phase, engine: Engine, regulation: Regulation) -> tuple[Criterion, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from bench.config.engine import Engine
 from bench.errors import Refusal
 from bench.evaluation.as_json import cycle_json
+from bench.evaluation.given_engine import on_engine
 from bench.evaluation.own_reference import OwnReference, compare_references
 from bench.evaluation.results import CycleResult
 from bench.records.curves import map_of, motoring_of, open_curve
@@ -78,13 +79,14 @@ def evaluate_file(
         offset_s = next((round(each, 6) for each in own_s if abs(each - offset_s) <= LONGEST_SHIFT_S), offset_s)
     own = compare_references(basis, {name: each.moved(-offset_s) for name, each in references.items()})
     validation = validate(basis, recording.moved(-offset_s), shift_s, omit)
-    validation = validation.lacking(*copied_references(references, recording), *engine.shortfalls)
+    validation = validation.lacking(*copied_references(references, recording))
+    validation, explanations = on_engine(validation, engine, simulated=is_simulated(timeline.table))
     judged = CycleResult(
         basis.cycle,
         validation,
         clock_offset_s=0.0 if _FIRST_ROW in notes else offset_s,  # which is reported as found from the speed
         simulated=is_simulated(timeline.table),
-        notes=(*notes, *(own.warnings if own else ())),
+        notes=(*notes, *explanations, *(own.warnings if own else ())),
     )
     return FileResult(path, engine, judged, timeline.table.account, _curve_accounts(engine), own)
 

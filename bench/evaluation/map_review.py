@@ -17,13 +17,19 @@ from bench.control.plausibility import DRIVE_LIMIT_SHARE
 from bench.errors import Refusal
 from bench.evaluation import wording
 from bench.evaluation.emissions.identity import differences, identity_of
-from bench.evaluation.maps import judge_map
+from bench.evaluation.maps import judge_map, with_measured_idle
 from bench.evaluation.results import MapResult
+from bench.records.outcome import Outcome
 from bench.records.run_folder import RunFolder
+from cycles.criterion import Verdict
+from cycles.data_plate import Mismatch, map_mismatches
 from cycles.engine import MappedEngine
 from cycles.engine_map import CharacteristicSpeeds, MapError, power_kw
 from cycles.reference import Cycle, reference_cycle
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall, verdict_of
+
+_GIVE_REASON = "Approve it only if you can say why the map is right all the same"
 
 
 @dataclass(frozen=True)
@@ -54,14 +60,22 @@ class MapReview:
     previous_speeds: CharacteristicSpeeds | None
     demands: tuple[Demand, ...]
     warnings: tuple[str, ...]
+    shortfalls: tuple[Shortfall, ...]  # with any of these, an approval needs a reason
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.result.criteria, self.shortfalls)
 
     @property
     def standing_approval(self) -> MeasuredMap | None:
-        """If the engine file already has these very curves, approved."""
+        """If the engine file already has these very curves, approved, and with the reason that they need."""
         origin = self.previous and self.previous.settings.measured_map
         if not (self.previous and origin and origin.approved_by.strip() and origin.run == self.origin.run):
             return None
-        if origin.other_than(self.previous.settings):
+        lacks_reason = self.shortfalls and not (
+            origin.why.strip() and {*self.origin.differs_in} <= {*origin.differs_in}
+        )
+        if lacks_reason or origin.other_than(self.previous.settings):
             return None
         return origin if self.previous.curves_sha256 == origin.sha256 == self.origin.sha256 else None
 
@@ -90,14 +104,27 @@ def review_map(folder: RunFolder, engine_file: Path) -> MapReview:
         raise Refusal(f"{folder.path}: this run measured no map. Name one that did, or run 'dynocell run map'")
     before, warnings = _engine_as_it_is(engine_file)
     warnings += _check_identity(folder, measured, before, engine_file)
+    if manifest["simulated"]:
+        _refuse_over_real_map(folder, before, engine_file)
     engine = replace(before.with_curves(measured.full_load, measured.motoring), sources={"engine": engine_file})
     with contextlib.closing(folder.reader()) as reader, engine.blamed():
-        result = judge_map(reader, engine, regulation, measured=True)
+        engine, ending = with_measured_idle(reader, engine), reader.ending or {}
+        result = judge_map(reader, engine, regulation, measured=True, simulated=manifest["simulated"])
         speeds = engine.mapped.speeds(regulation)
         demands = tuple(_demands(engine.mapped, regulation, manifest))
     assert result
-    if failed := [wording.sentence(criterion) for criterion in result.criteria if not criterion.passed]:
+    failed = [wording.sentence(criterion) for criterion in result.criteria if not criterion.passed]
+    failed += [each.cause for each in result.shortfalls if each not in engine.shortfalls]
+    if failed:
         raise Refusal(f"{folder.path}: its map cannot be approved. {'; '.join(failed)}. Map the engine again")
+    shortfalls = [Shortfall(Kind.CONTRADICTORY, str(each), _GIVE_REASON) for each in engine.mismatches]
+    shortfalls += [
+        Shortfall(Kind.CONTRADICTORY, each.against("the previous map"), _GIVE_REASON)
+        for each in _against_previous_map(engine, before)
+    ]
+    if (outcome := ending.get("outcome", Outcome.INTERRUPTED)) != Outcome.COMPLETED:
+        cause = f"The run was not completed, but {outcome}: {ending.get('reason') or 'its record has no end'}"
+        shortfalls.append(Shortfall(Kind.MISSING, cause, _GIVE_REASON))
     warnings += [
         f"The {each.cycle} reaches {each.reached:.0f} {each.unit}, and {each.allowed_by} allows {each.allowed:.0f}. "
         "It cannot run on that cell"
@@ -109,6 +136,7 @@ def review_map(folder: RunFolder, engine_file: Path) -> MapReview:
         measured=manifest["started"],
         simulated=manifest["simulated"],
         sha256=engine.curves_sha256,
+        differs_in=[each.key for each in engine.mismatches],
         **{key: getattr(before.settings, key) or getattr(measured.settings, key) for key in IDENTITY},
     )
     previous, previous_speeds = before if before.full_load else None, None
@@ -116,8 +144,34 @@ def review_map(folder: RunFolder, engine_file: Path) -> MapReview:
         with contextlib.suppress(MapError):
             previous_speeds = previous.mapped.speeds(regulation)
     return MapReview(
-        engine_file, engine, origin, digest, result, speeds, previous, previous_speeds, demands, tuple(warnings)
+        engine_file,
+        engine,
+        origin,
+        digest,
+        replace(result, shortfalls=(), explanations=()),  # the review has its own
+        speeds,
+        previous,
+        previous_speeds,
+        demands,
+        tuple(warnings),
+        tuple(shortfalls),
     )
+
+
+def _refuse_over_real_map(folder: RunFolder, named: Engine, engine_file: Path) -> None:
+    if (origin := named.settings.measured_map) and not origin.simulated:
+        raise Refusal(
+            f"{folder.path}: its map is SIMULATED, and {engine_file} has one that was measured on a real engine. "
+            "Name a copy of that file without its table [measured_map]"
+        )
+
+
+def _against_previous_map(engine: Engine, before: Engine) -> Iterator[Mismatch]:
+    """It stands in for a figure that the data plate lacks."""
+    if before.full_load:
+        torque_nm = None if before.settings.peak_torque_nm else before.peak_torque_nm
+        power_kw = None if before.settings.rated_power_kw else before.rated_power_kw
+        yield from map_mismatches(engine.mapped.full_load, torque_nm, power_kw, None)
 
 
 def _sealed_digest(folder: RunFolder) -> str:
@@ -142,7 +196,7 @@ def _engine_as_it_is(path: Path) -> tuple[Engine, list[str]]:
 
 
 def _check_identity(folder: RunFolder, measured: Engine, named: Engine, engine_file: Path) -> list[str]:
-    """A serial number settles it. Without one, the size of the engine that the run was told of must fit too."""
+    """A serial number settles it. Without one, the file's size must fit what the run was told of, or measured."""
     has_serials = bool(measured.settings.serial and named.settings.serial)
     told = replace(load_engine(folder.path / "inputs" / "engine.toml"), settings=measured.settings)
 
@@ -152,7 +206,9 @@ def _check_identity(folder: RunFolder, measured: Engine, named: Engine, engine_f
             return identity_of(details | {"name": "", "rated_power_kw": None, "peak_torque_nm": None}, None)
         return identity_of(details, engine.mapped if engine.full_load else None)
 
-    if how := differences(identity(told), identity(named)):
+    as_mapped = identity(told) | identity_of({}, measured.mapped)  # the data plate may have been corrected since
+    how = differences(identity(told), identity(named))
+    if how and differences(as_mapped, identity(named)):
         raise Refusal(
             f"{folder.path} mapped another engine than that of {engine_file} ({how}). "
             "Name the file of the engine that was mapped, or map this one"

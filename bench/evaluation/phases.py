@@ -32,7 +32,7 @@ def judge_cycle(reader: Reader, phase: Phase, engine: Engine, regulation: Regula
     basis, draw = basis_of(reader, phase, engine, regulation)
     return CycleResult(
         phase.name,
-        validate(basis, recording_of(reader, phase)).lacking(*engine.shortfalls),
+        validate(basis, recording_of(reader, phase)),
         phase.attempt,
         counts=not any(
             later.name in replacements and phase.start_s < later.start_s < next_test_s for later in reader.phases
@@ -50,7 +50,7 @@ def basis_of(reader: Reader, phase: Phase, engine: Engine, regulation: Regulatio
         return basis, None
     drawn = [event.details for event in reader.events if event.kind == "wnte" and event.time_s <= phase.start_s][-1]
     points = tuple(Point(**point) for point in drawn["points"])
-    draw = WnteDraw(ControlArea.of(engine.mapped, regulation), drawn["seed"], points)
+    draw = WnteDraw(ControlArea.of(engine.mapped, regulation), drawn["seed"], points, drawn.get("selected_by", ""))
     return replace(basis, reference=wnte_reference(points, engine.mapped, regulation)), draw
 
 

@@ -33,13 +33,15 @@ if TYPE_CHECKING:
 
 TITLES = {"whtc_cold": "WHTC cold start", "whtc_hot": "WHTC hot start", "whsc": "WHSC", "whtc": "WHTC", "wnte": "WNTE"}
 _OF_A_POINT = ("speed_rpm", "torque_nm", "fuel_kg_s", "gas_kg_s")  # if the cell has them
+_RUN_AGAIN = "Check the links, and run it again"
 
 
 @dataclass(frozen=True)
 class WnteDraw:
     area: ControlArea
-    seed: int
+    seed: int | None  # None: the plan stated the points
     points: tuple[Point, ...]
+    selected_by: str = ""  # the authority
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class CycleResult:
     counts: bool = True  # false once repeated
     void_reason: str | None = None
     procedure: tuple[Criterion, ...] = ()  # start temperatures, soak, preconditioning: they decide too
-    advisory: tuple[Criterion, ...] = ()  # f_a and cranking time: they warn, and decide nothing
+    advisory: tuple[Criterion, ...] = ()  # f_a and cranking time: outside their bounds they warn
     clock_offset_s: float = 0.0  # a file's time less the cycle's, where the start was found from the signal
     simulated: bool = False  # a file that was exported from a simulated run
     notes: tuple[str, ...] = ()
@@ -116,8 +118,16 @@ class MapResult:
     engine: MappedEngine
     speeds: CharacteristicSpeeds | None  # None if the map gives none, which only an own schedule can bear
     measured: bool  # in this run
-    criteria: tuple[Criterion, ...] = ()  # sweep rates
+    criteria: tuple[Criterion, ...] = ()  # the sweeps' rates, and the declared conditions at rated power
     at_rated_power: tuple[tuple[str, float | None, float | None], ...] = ()  # channel, measured, declared
+    shortfalls: tuple[Shortfall, ...] = ()
+    explanations: tuple[str, ...] = ()  # where it is far from the data plate, with the reason that was given
+    measured_idle_rpm: float | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        """Of one that was measured."""
+        return verdict_of(self.criteria, self.shortfalls)
 
 
 @dataclass(frozen=True)
@@ -181,18 +191,44 @@ class RunResult:
         return tuple(event for event in self.events if event.kind == "point")
 
     @property
-    def point_shortcomings(self) -> tuple[str, ...]:
-        """Of the steady-state points, which alone have a criterion. Those of a preconditioning are no result."""
-        spans = [(each.start_s, each.end_s or math.inf) for each in self.phases if each.name == "precondition"]
-        texts = []
-        for point in (each.details for each in self.points if "settled" in each.details):
+    def point_shortfalls(self) -> tuple[Shortfall, ...]:
+        """Only a steady-state point must settle. Those of a preconditioning or of manual running are no result."""
+        spans = [(p.start_s, p.end_s or math.inf) for p in self.phases if p.name in ("precondition", "manual")]
+        found = []
+        for point in (each.details for each in self.points):
             if any(start_s <= point["start_s"] <= end_s for start_s, end_s in spans):
                 continue
-            if not point["settled"]:
-                texts.append(f"Point {point['number']} did not settle: {point['not_settled']}")
-            elif lacking := [name for name in _OF_A_POINT if point["means"].get(name, 0) is None]:
-                texts.append(f"Point {point['number']} has too few good samples of {' and '.join(lacking)}")
-        return tuple(texts)
+            needed = _OF_A_POINT if "settled" in point else _OF_A_POINT[:2]
+            if not point.get("settled", True):
+                cause = f"Point {point['number']} did not settle: {point['not_settled']}"
+                found.append(Shortfall(Kind.UNFIT, cause, "Give it a longer timeout_s, or wider bands"))
+            elif lacking := [name for name in needed if point["means"].get(name, 0) is None]:
+                cause = f"Point {point['number']} has too few good samples of {' and '.join(lacking)}"
+                found.append(Shortfall(Kind.NO_DATA, cause, _RUN_AGAIN))
+        return tuple(found)
+
+    @property
+    def shortfalls(self) -> tuple[Shortfall, ...]:
+        """Of the run as a whole. Each cycle has its own besides."""
+        rests_on_map = self.cycles or self.schedules or self.points
+        found = [*self.map.shortfalls] if self.map and (self.map.measured or rests_on_map) else []
+        found += self.point_shortfalls
+        if any(schedule.actual_work_kwh is None for schedule in self.schedules):
+            found.append(Shortfall(Kind.NO_DATA, "The schedule's recording has gaps too long to bridge", _RUN_AGAIN))
+        if self.outcome is not Outcome.COMPLETED:  # which says why the rest is missing
+            return tuple(found)
+        if not self.responses and any(phase.name == "response" for phase in self.phases):
+            found.append(Shortfall(Kind.NO_DATA, "The response test timed no analyser", _RUN_AGAIN))
+        if self.practice and not self.practice.is_whole:
+            found.append(Shortfall(Kind.NO_DATA, "The practice's recording has gaps", _RUN_AGAIN))
+        if self.tuning and not self.tuning.is_good:
+            found.append(Shortfall(Kind.NO_DATA, "Not every fit of the tuning is good", "Each one says what to do"))
+        return tuple(found)
+
+    def own_reasons(self, cycle: CycleResult) -> list[str]:
+        """Without those that it has from the run, which are told once."""
+        told = {str(each) for each in self.shortfalls}
+        return [reason for reason in cycle.reasons if reason not in told]
 
     @property
     def notes(self) -> tuple[Event, ...]:
@@ -216,12 +252,12 @@ class RunResult:
         verdicts = {cycle.verdict for cycle in self.cycles if cycle.counts}
         if self.outcome is not Outcome.COMPLETED:
             verdicts.add(Verdict.VOID if self.outcome is Outcome.VOID else Verdict.INCOMPLETE)
-        if self.map and self.map.criteria:
-            verdicts.add(verdict_of(self.map.criteria))
+        if self.seal.differences:
+            verdicts.add(Verdict.VOID)
+        if self.map and self.map.measured:
+            verdicts.add(self.map.verdict)
         verdicts |= {verdict_of(each.criteria) for each in self.responses}
-        if self.point_shortcomings or any(schedule.actual_work_kwh is None for schedule in self.schedules):
-            verdicts.add(Verdict.INCOMPLETE)
-        if (self.practice and not self.practice.is_whole) or (self.tuning and not self.tuning.is_good):
-            verdicts.add(Verdict.INCOMPLETE)
+        if self.shortfalls:
+            verdicts.add(verdict_of((), self.shortfalls))
         worst_first = (Verdict.VOID, Verdict.INCOMPLETE, Verdict.NOT_VALID, Verdict.VALID)
         return next((verdict for verdict in worst_first if verdict in verdicts), None)

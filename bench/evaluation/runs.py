@@ -14,8 +14,8 @@ from bench.evaluation.emissions.approval import evaluate_emissions
 from bench.evaluation.emissions.cycle import evaluate_cycle
 from bench.evaluation.emissions.from_run import SampledRun
 from bench.evaluation.emissions.measurement import Source
-from bench.evaluation.evidence import duration_before
-from bench.evaluation.maps import judge_map
+from bench.evaluation.evidence import duration_before, with_procedure_shortfalls
+from bench.evaluation.maps import judge_map, passed_on, with_measured_idle
 from bench.evaluation.phases import CYCLES, basis_of, judge_cycle, measure_schedule, recording_of
 from bench.evaluation.results import PostMortem, RunResult
 from bench.records.amendments import Amendment
@@ -61,6 +61,12 @@ def compute_run(
         ending = reader.ending or {}
         hot_starts = [phase for phase in reader.phases if phase.name == "whtc_hot"]
         cycles = tuple(judge_cycle(reader, p, engine, regulation, tick_s) for p in reader.phases if p.name in CYCLES)
+        engine = with_measured_idle(reader, engine, cycles)
+        measured = folder.measured_engine is not None
+        engine_map = judge_map(reader, engine, regulation, measured=measured, simulated=manifest["simulated"])
+        # Only now, since no repeat would mend these.
+        cycles = tuple(with_procedure_shortfalls(reader, cycle, engine) for cycle in cycles)
+        cycles = tuple(replace(each, validation=each.validation.lacking(*passed_on(engine_map))) for each in cycles)
         if void_reason:
             cycles = tuple(replace(cycle, void_reason=void_reason) for cycle in cycles)
         hashes = basis_hashes(found)
@@ -78,7 +84,7 @@ def compute_run(
             duration_s=reader.last_s - reader.first_s,
             soak_s=duration_before(reader, "soak", hot_starts[-1], tick_s) if hot_starts else None,
             timing=ending.get("timing", {"ticks": reader.ticks, "missed": None, "late_p99_ms": None}),
-            map=judge_map(reader, engine, regulation, measured=folder.measured_engine is not None),
+            map=engine_map,
             cycles=cycles,
             schedules=tuple(measure_schedule(reader, p) for p in reader.phases if p.name == "schedule"),
             phases=tuple(reader.phases),

@@ -48,9 +48,11 @@ _WORDS = {
     "work_ratio": "work ratio",
     "start": "start temperature,",
     "aftertreatment": "after-treatment",
+    "restart": "time from mode 9 to the restart",
     "f_a": "atmospheric factor f_a",
     "full_load": "full-load sweep",
     "motoring": "motoring sweep",
+    "off_declared": "less its declared maximum",
     "cranking": "time from first crank to running",
 }
 

@@ -23,8 +23,9 @@ def last_notice(run: RunResult, folder: RunFolder) -> tuple[str, str]:
         f", {wording.VERDICTS[run.verdict]}" if run.outcome is Outcome.COMPLETED and run.verdict else ""
     )
     lines = [f"{run.reason}."] if run.reason else []
+    lines += [f"{each}." for each in run.shortfalls]
     for cycle in run.cycles:
-        reasons = "".join(f" {reason}." for reason in cycle.reasons if reason not in run.reason)
+        reasons = "".join(f" {reason}." for reason in run.own_reasons(cycle) if reason not in run.reason)
         reasons += "".join(f" {text}." for text in likeliest_cause(cycle.diagnosis) if cycle.reasons)
         lines.append(
             f"{cycle.title}: {wording.VERDICTS[cycle.verdict]}{'' if cycle.counts else ', repeated'}.{reasons}"

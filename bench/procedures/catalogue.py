@@ -19,7 +19,7 @@ from bench.errors import Refusal
 from bench.evaluation.evidence import cold_start_channels
 from bench.procedures.analysers import response_test
 from bench.procedures.conditioning import WARM_UP_CHANNELS
-from bench.procedures.cycle_tests import own_schedule, whsc, whtc, wnte
+from bench.procedures.cycle_tests import own_schedule, whsc, whsc_and_wnte, whtc
 from bench.procedures.manual import MANUAL, Console, manual
 from bench.procedures.mapping import map_engine
 from bench.procedures.own_procedure import own_procedure
@@ -29,7 +29,7 @@ from cycles.engine_map import MapError, power_kw
 from cycles.reference import Cycle, Reference, denormalise, reference_cycle
 from cycles.regulation import Regulation
 from cycles.schedules import Schedule
-from cycles.wnte import ControlArea, wnte_reference
+from cycles.wnte import ControlArea, Selection, wnte_reference
 
 _HOUR_S = 3600.0
 
@@ -42,6 +42,7 @@ class Test:
     procedure: Callable[[Job], Steps[Failure | None]]
     needs: Needs
     file: tuple[str, bytes] | None = None  # the ending and the content of the user's file, to keep with the run
+    first_needs: tuple[Needs, ...] = ()  # of another test that it begins with
 
 
 @dataclass(frozen=True)
@@ -66,14 +67,14 @@ class Catalogue:
             )
         return Test(cycle, procedure, replace(needs, is_sampled=True))
 
-    def wnte(self, seed: int) -> Test:
-        reference = None
+    def wnte(self, selection: Selection) -> Test:
+        """With the WHSC that it follows. Raises MapError for points that do not fit."""
+        whsc_needs, reference = self.cycle(Cycle.WHSC).needs, None
         if not self.to_be_mapped:
-            with self.engine.blamed():
-                points = ControlArea.of(self.engine.mapped, self.regulation).draw(seed)
-                reference = wnte_reference(points, self.engine.mapped, self.regulation)
-        needs = self._needs("the WNTE", reference, _HOUR_S, WARM_UP_CHANNELS)
-        return Test("wnte", partial(wnte, seed=seed), replace(needs, is_sampled=True))
+            points = selection.points_in(ControlArea.of(self.engine.mapped, self.regulation))
+            reference = wnte_reference(points, self.engine.mapped, self.regulation)
+        needs = replace(self._needs("the WNTE", reference, _HOUR_S, ()), is_sampled=True)
+        return Test("wnte", partial(whsc_and_wnte, selection=selection), needs, first_needs=(whsc_needs,))
 
     def manual(self, console: Console) -> Test:
         return Test(MANUAL, partial(manual, console=console), self._needs("manual running", None, 8 * _HOUR_S, ()))

@@ -99,10 +99,10 @@ def cool_down(job: Job) -> Steps[None]:
             yield from until_cold()
 
 
-def soak(job: Job, cycle: str, phase: str, meanwhile: Steps[None] | None = None) -> Steps[None]:
+def soak(job: Job, cycle: str, phase: str, meanwhile: Steps[None] | None = None, shorter_s: float = 0.0) -> Steps[None]:
     """From the engine at rest to the next crank, aimed at the middle of the window. It ends with the key on."""
     rig = job.rig
-    duration_s = (job.regulation[f"{cycle}.soak_min_s"] + job.regulation[f"{cycle}.soak_max_s"]) / 2
+    duration_s = (job.regulation[f"{cycle}.soak_min_s"] + job.regulation[f"{cycle}.soak_max_s"]) / 2 - shorter_s
     end_s = rig.now_s + duration_s
     key_on_s = end_s - rig.cell.starting.key_on_s - 1
     with job.phase(phase):

@@ -13,15 +13,17 @@ from bench.procedures.conditioning import warm_up
 from bench.procedures.engine_running import idle, start_engine, stop_engine
 from bench.records.run_folder import RunFolder
 from cycles.engine_map import MapError, power_kw
+from cycles.regulation import Regulation
 from cycles.sweep import AVERAGING_S
 
 _BOOST_BUILDING_S = 10.0  # at full demand before the sweep, or the turbocharger's lag spoils the low end
 _ABOVE_GOVERNOR_RPM = 25.0  # the motoring sweep ends before the idle governor adds fuel
+_USUAL_END_SHARE = 0.95  # of high idle: about where a sweep ends, which only the sweep itself will tell
 
 
 def map_engine(job: Job) -> Steps[None]:
     rig = job.rig
-    rate_rpm_s = (job.regulation["sweep.rate_min_rpm_s"] + job.regulation["sweep.rate_max_rpm_s"]) / 2
+    rate_rpm_s = _rate_rpm_s(rig.engine, job.regulation)
     yield from start_engine(rig)
     yield from warm_up(job)
     yield from idle(rig, 10.0)
@@ -34,6 +36,16 @@ def map_engine(job: Job) -> Steps[None]:
         except MapError as error:
             raise Void(f"The sweep gave no usable map: {error}") from error
     yield from stop_engine(rig)
+    for shortfall in rig.engine.shortfalls:
+        rig.log("warning", str(shortfall))
+
+
+def _rate_rpm_s(engine: Engine, regulation: Regulation) -> float:
+    """Either of 7.4.3 (c), aimed at the middle of its range."""
+    if engine.settings.sweep == "8_rpm_s":
+        return (regulation["sweep.rate_min_rpm_s"] + regulation["sweep.rate_max_rpm_s"]) / 2
+    duration_s = (regulation["sweep.duration_min_s"] + regulation["sweep.duration_max_s"]) / 2
+    return (_USUAL_END_SHARE * engine.max_speed_rpm - engine.idle_rpm) / duration_s
 
 
 def _sweep_up(job: Job, rate_rpm_s: float) -> Steps[None]:
@@ -62,9 +74,9 @@ def _sweep_up(job: Job, rate_rpm_s: float) -> Steps[None]:
             max_kw = max(max_kw, mean_kw)
             if mean_kw >= 0.7 * max_kw:
                 n_hi_rpm = speed_rpm
-            # A dip at low speed is not the governor.
-            governed = max_kw > 0.6 * engine.rated_power_kw
-            if governed and (mean_kw <= 0 or speed_rpm >= job.regulation["sweep.end_factor"] * n_hi_rpm):
+            # A dip at low speed is not the governor. But no engine is driven on once it gives nothing.
+            is_governed = max_kw > 0.6 * engine.rated_power_kw
+            if mean_kw <= 0 < max_kw or (is_governed and speed_rpm >= job.regulation["sweep.end_factor"] * n_hi_rpm):
                 break
 
 

@@ -1,7 +1,7 @@
 """From a plan to an order for the bench, and running its tests one after another."""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -20,8 +20,10 @@ from bench.procedures.manual import Console
 from bench.procedures.repeats import give_notice
 from bench.records.run_folder import RunFolder
 from cycles.criterion import Verdict
+from cycles.engine_map import MapError
 from cycles.reference import Cycle
 from cycles.regulation import Regulation
+from cycles.wnte import CELLS, POINTS_A_CELL, Selection
 
 
 def make_order(
@@ -39,6 +41,7 @@ def make_order(
             groups.append(list(_tests_of(plan, index, catalogue)))
         except Refusal as refusal:
             problems += refusal.problems
+    title, groups = ", ".join(group[-1].name for group in groups), _with_one_whsc(groups)
     tests = [test for group in groups for test in group]
     files = {f"{test.name}-{i}{test.file[0]}": test.file[1] for i, test in enumerate(tests, 1) if test.file}
     if plan.file:  # a notice's address holds its password, and run folders are handed around
@@ -51,12 +54,23 @@ def make_order(
         regulation,
         folder,
         operator,
-        ", ".join(group[-1].name for group in groups),
+        title,
         partial(_run, groups=groups),
-        tuple(test.needs for test in tests),
+        tuple(needs for test in tests for needs in (*test.first_needs, test.needs)),
         files,
         tuple(problems),
     )
+
+
+def _with_one_whsc(groups: Sequence[list[Test]]) -> list[list[Test]]:
+    """A WNTE begins with a WHSC. One that the plan lists just before it is that WHSC."""
+    merged: list[list[Test]] = []
+    for group in groups:
+        if merged and (merged[-1][-1].name, group[0].name) == (Cycle.WHSC, "wnte"):
+            merged[-1] = [*merged[-1][:-1], *group]
+        else:
+            merged.append(group)
+    return merged
 
 
 def manual_order(
@@ -75,6 +89,8 @@ def _tests_of(plan: Plan, index: int, catalogue: Catalogue) -> Iterator[Test]:
         raise Refusal(f"{place('test')}: a run has one map. Put it first, or remove it")
     if entry.warm_up and name == Cycle.WHTC:
         raise Refusal(f"{place('warm_up')}: a WHTC starts cold, so a warm-up does not apply. Use precondition")
+    if name != "wnte" and (entry.points or entry.selected_by):
+        raise Refusal(f"{place('points' if entry.points else 'selected_by')}: only a WNTE takes this. Remove it")
     if entry.precondition:
         before = Catalogue(catalogue.engine, catalogue.regulation, catalogue.to_be_mapped and name != "map")
         yield before.from_file(_file(plan, entry.precondition, place("precondition")), "precondition", warm=True)
@@ -83,7 +99,10 @@ def _tests_of(plan: Plan, index: int, catalogue: Catalogue) -> Iterator[Test]:
     elif name in tuple(Cycle):
         yield catalogue.cycle(Cycle(name))
     elif name == "wnte":
-        yield catalogue.wnte(secrets.randbelow(1_000_000) if entry.seed is None else entry.seed)
+        try:
+            yield catalogue.wnte(_selection(entry, place))
+        except MapError as error:
+            raise Refusal(f"{place('points' if entry.points else 'test')}: {error}") from error
     elif name == "response":
         yield catalogue.response()
     elif Path(entry.test).suffix or plan.path_of(entry.test).exists():
@@ -94,6 +113,21 @@ def _tests_of(plan: Plan, index: int, catalogue: Catalogue) -> Iterator[Test]:
             f"{where}{entry.test}: there is no such test. Name map, whtc, whsc, wnte or response, "
             f"or the file of a schedule, of steady-state points or of an own procedure{or_plan}"
         )
+
+
+def _selection(entry: PlannedTest, place: Callable[[str], str]) -> Selection:
+    selected_by = entry.selected_by.strip()
+    if entry.points is not None:
+        if entry.seed is not None:
+            raise Refusal(f"{place('seed')}: the points are stated, so none are drawn. Remove the seed or the points")
+        if len(entry.points) != CELLS * POINTS_A_CELL:  # known before any map is
+            raise Refusal(
+                f"{place('points')}: there are {len(entry.points)}. Give {POINTS_A_CELL} in each of {CELLS} cells"
+            )
+        return Selection(None, entry.points, selected_by)
+    if selected_by and entry.seed is None:
+        raise Refusal(f"{place('selected_by')}: the plan does not say what was selected. Add the points, or the seed")
+    return Selection(secrets.randbelow(1_000_000) if entry.seed is None else entry.seed, (), selected_by)
 
 
 def _file(plan: Plan, name: str, place: str) -> Path:

@@ -82,6 +82,10 @@ def run_document(run: RunResult, folder_name: str, revision: int) -> Document:
         *([verdict.compliance_banner(emissions)] if emissions else ()),
         *safety.safety_warnings(run),
         *([Paragraph(seal_warning, "warning")] if seal_warning else ()),
+        *(
+            Paragraph(as_sentence(shortened(text, 400)), "warning")
+            for text in (run.map.explanations if run.map else ())
+        ),
         *summary.warnings(run.cycles, run.regulation),
         *_emission_warnings(emissions),
         *summary.attempts(run.cycles),
@@ -282,6 +286,7 @@ def _deviations(run: RunResult) -> list[str]:
             found.append(f"{cycle.title} was replaced by a later attempt")
         found += [f"{cycle.title}: {wording.sentence(c)}" for c in cycle.procedure if not c.passed]
     found += [f"Map: {wording.sentence(c)}" for c in (run.map.criteria if run.map else ()) if not c.passed]
+    found += [*(run.map.explanations if run.map else ()), *map(str, run.shortfalls)]
     found += [f"Response test: {wording.sentence(c)}" for each in run.responses for c in each.criteria if not c.passed]
     return found + summary.advisories(run.cycles) + (run.emissions.warnings if run.emissions else [])
 

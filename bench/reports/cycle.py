@@ -18,7 +18,7 @@ from cycles.comparison import Comparison
 from cycles.criterion import Criterion, Verdict
 from cycles.signal import Gap
 
-_WNTE_TOLERANCES = ("Tolerances", "Those of the WHSC. That a WNTE is validated so is recalled.")
+_WNTE_TOLERANCES = ("Tolerances", "Those of the WHSC. Annex 10, 7.5.4 names 7.8.7, and not which of its tables.")
 _RULES = {
     "idle": "Idle point",
     "motoring": "Motoring point",

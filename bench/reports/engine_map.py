@@ -9,7 +9,7 @@ from bench.reports import plots
 from bench.reports.criteria import criteria_table, criterion_row, legend
 from bench.reports.document import Block, Column, Facts, Heading, Paragraph, Plot, Row, Table
 from bench.reports.identity import date_text
-from bench.reports.phrases import NOT_STATED, celsius_text
+from bench.reports.phrases import NOT_STATED, as_sentence, celsius_text
 from cycles.engine import MappedEngine, MotoringOption
 from cycles.engine_map import TorqueCurve
 from cycles.reference import Cycle
@@ -24,11 +24,12 @@ def map_figures(result: MapResult, regulation: Regulation) -> Iterator[Block]:
     if speeds is None:
         yield Paragraph("This map gives no characteristic speeds, so no WHTC or WHSC can be built on it.", "warning")
         return
+    measured_idle = f" (measured: {result.measured_idle_rpm:.0f})" if result.measured_idle_rpm else ""
     yield Facts(
         (
             ("Maximum power", f"{speeds.max_power_kw:.1f} kW at {speeds.n_max_power_rpm:.0f} rpm"),
             ("Maximum torque", f"{speeds.max_torque_nm:.1f} N·m"),
-            ("n_idle (declared)", f"{speeds.n_idle_rpm:.1f} rpm"),
+            ("n_idle (declared)", f"{speeds.n_idle_rpm:.1f} rpm{measured_idle}"),
             ("n_lo", f"{speeds.n_lo_rpm:.1f} rpm"),
             ("n_pref", f"{speeds.n_pref_rpm:.1f} rpm"),
             ("n_95h", f"{speeds.n_95h_rpm:.1f} rpm"),
@@ -59,8 +60,9 @@ def approval_text(run: RunResult, result: MapResult) -> str:
         return f"Changed since it was measured in {source}. No approval is recorded for these curves."
     if not origin["approved_by"].strip():
         return f"Measured in {source}. No approval is recorded."
+    why = f" The reason given: {as_sentence(origin['why'])}" if origin.get("why") else ""
     return (
-        f"Approved by {origin['approved_by']} on {date_text(origin['approved'])}. Measured in {source}. "
+        f"Approved by {origin['approved_by']} on {date_text(origin['approved'])}.{why} Measured in {source}. "
         f"SHA-256 of the curves: {origin['sha256']}"
     )
 

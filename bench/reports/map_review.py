@@ -25,7 +25,13 @@ _FIGURES = {
 def review_document(review: MapReview, approval: MeasuredMap | None) -> Document:
     origin, settings, previous = review.origin, review.engine.settings, review.previous
     if approval:
-        banner = Banner("APPROVED", "pass", (f"By {approval.approved_by} on {date_text(approval.approved)}.",))
+        lines = [f"By {approval.approved_by} on {date_text(approval.approved)}"]
+        if approval.why:
+            lines += [*(each.cause for each in review.shortfalls), f"The reason given: {approval.why}"]
+        banner = Banner("APPROVED", "pass", tuple(map(as_sentence, lines)))
+    elif review.shortfalls:
+        lines = [*(each.cause for each in review.shortfalls), review.shortfalls[0].remedy]
+        banner = Banner("NOT VALID WITHOUT A REASON", "warning", tuple(map(as_sentence, lines)))
     else:
         banner = Banner("NOT YET APPROVED", "plain", ("The sweeps meet their criteria.",))
     about = (

@@ -65,7 +65,9 @@ def procedure_criteria(cycles: Sequence[CycleResult]) -> Iterator[Block]:
             yield Heading(cycle.title + ("" if cycle.counts else " (does not count)"), 2)
             yield criteria_table(rows, long_labels=True)
     if criteria := [criterion for cycle in cycles for criterion in (*cycle.procedure, *cycle.advisory)]:
-        yield Paragraph(f"{legend(criteria).text} An advisory criterion warns, and decides nothing.", "muted")
+        yield Paragraph(
+            f"{legend(criteria).text} An advisory criterion warns. A long cranking also needs a reason.", "muted"
+        )
 
 
 def phase_title(name: str) -> str:

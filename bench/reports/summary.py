@@ -49,12 +49,12 @@ def _run_verdict(run: RunResult) -> Banner:
     if run.outcome is not Outcome.COMPLETED:
         return _banner(run.verdict, [f"{ENDINGS[run.outcome]}. {as_sentence(run.reason or NO_REASON)}"], [])
 
-    reasons = [f"{cycle.title}: {reason or NO_REASON}" for cycle in counting for reason in cycle.reasons]
+    reasons = [str(each) for each in run.shortfalls]
+    reasons += [f"{cycle.title}: {reason or NO_REASON}" for cycle in counting for reason in run.own_reasons(cycle)]
     reasons += [f"Map: {wording.sentence(criterion)}" for criterion in sweeps if not criterion.passed]
     reasons += [f"Response test: {wording.sentence(criterion)}" for criterion in responses if not criterion.passed]
-    if any(schedule.actual_work_kwh is None for schedule in run.schedules):
-        reasons.append("The schedule's recording has gaps too long to bridge")
-    reasons += run.point_shortcomings
+    if run.seal.differences and not counting:
+        reasons.append(f"The run is not as it was sealed: {run.seal.differences[0]}")
     if run.verdict is Verdict.VALID:
         others = (name for name, criteria in (("engine map", sweeps), ("response test", responses)) if criteria)
         parts = ", ".join((*others, *(cycle.title for cycle in counting)))

@@ -15,5 +15,5 @@ def test_an_override_is_listed_and_leaves_the_table_alone():
 
 
 def test_several_figures_carry_the_weakest_mark():
-    assert r49().weakest("whtc.soak_min_s", "work.ratio_min").known == "sister rule"
+    assert r49().weakest("whtc.soak_min_s", "whtc.speed.r2_min").known == "sister rule"
     assert r49().weakest("work.ratio_min", "whsc.speed.see_pct").known == "recalled"

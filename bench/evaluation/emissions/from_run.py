@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from bench.config.sampling import Sampling
 from bench.evaluation.emissions.checks import AnalyserChecks
 from bench.evaluation.emissions.measurement import Measurement, Source
+from bench.evaluation.evidence import approval_shortfalls
 from bench.evaluation.results import CycleResult
 from bench.records.amendments import Amendment, current_filters
 from bench.records.database import Phase, PhaseStatus, Reader
@@ -78,7 +79,12 @@ class SampledRun:
             wnte_cells=tuple(dict.fromkeys(point.cell for point in cycle.wnte.points)) if cycle.wnte else (),
             fault=_fault(phase, cycle.verdict),
             purpose=self._purpose,
-            shortfalls=(*cycle.validation.shortfalls, *(() if engine.settings.fuel else (NO_FUEL,))),
+            notes=engine.explanations,
+            shortfalls=(
+                *cycle.validation.shortfalls,
+                *approval_shortfalls(cycle),
+                *(() if engine.settings.fuel else (NO_FUEL,)),
+            ),
             ripple_share=aliased_work_share(cycle.validation.basis, cycle.validation.recording),
         )
 

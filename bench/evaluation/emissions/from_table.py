@@ -15,6 +15,7 @@ from bench.config.filters import SampledPhase
 from bench.errors import Refusal
 from bench.evaluation.emissions.measurement import AnalyserFacts, Measurement, Source
 from bench.evaluation.files import clock_offset_s, copied_references, references_of
+from bench.evaluation.given_engine import on_engine
 from bench.evaluation.results import TITLES
 from bench.records.emission_channels import QUANTITIES, TEMPERATURES, channels_for, signal_of, signals_of
 from bench.records.files import sha256_of
@@ -80,7 +81,10 @@ def measurement_of(path: Path, phase: SampledPhase, conditions: Conditions) -> M
         copied = tuple(copied_references(references_of(timeline), recording))
         recording = recording.moved(-offset_s)
         basis = _with_own_reference(basis, timeline, offset_s) if basis and phase == "wnte" else basis
-        validation = validate(basis, recording).lacking(*copied, *engine.shortfalls) if basis and engine else None
+        if basis and engine:
+            validation = validate(basis, recording).lacking(*copied)
+            validation, explanations = on_engine(validation, engine, simulated=is_simulated(table))
+            notes += explanations
         recording, filtering = (validation.recording, validation.filtering) if validation else without_ripple(recording)
         notes += [str(filtering)] if filtering else []
     verdict = validation.verdict if validation else None

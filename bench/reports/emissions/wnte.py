@@ -12,7 +12,7 @@ from bench.reports.document import Block, Cell, Column, Facts, Heading, Plot, Ro
 from bench.reports.drawing import BLUE, GREY, INK, ORANGE, Sheet, house_style
 from bench.reports.emissions import cells
 from bench.reports.emissions.form import co2_and_fuel
-from bench.reports.phrases import work_text
+from bench.reports.phrases import stated, work_text
 from cycles.arrays import Floats
 from cycles.emissions.pollutants import Pollutant
 from cycles.wnte import ControlArea
@@ -51,7 +51,10 @@ def wnte_results(tests: Sequence[Test]) -> Iterator[Block]:
     whole = tests[-1]
     facts = [
         *co2_and_fuel(whole),
-        ("Rule (recalled)", "Gases are judged in each cell, and particulates over the whole run. No factor applies."),
+        (
+            "Rule (7.4.4, 7.4.5)",
+            "Gases are judged in each cell, and particulates over the whole run. No factor applies.",
+        ),
     ]
     if reasons := [f"{test.title}: {reason}" for test in tests for reason in cells.missing(test)]:
         facts.append(("No result", "\n".join(reasons)))
@@ -61,11 +64,12 @@ def wnte_results(tests: Sequence[Test]) -> Iterator[Block]:
 def control_area(draw: WnteDraw, title: str) -> Iterator[Block]:
     area = draw.area
     drawn = list(dict.fromkeys(point.cell for point in draw.points))
-    yield Heading(f"{title}: the cells and points that were drawn", 2)
+    source = "The plan states points in" if draw.seed is None else f"Seed {draw.seed} drew"
+    yield Heading(f"{title}: its cells and points", 2)
     yield Plot(
         _area_svg(draw),
-        f"Seed {draw.seed} drew cells {', '.join(map(str, drawn))}. The points are numbered as they were run. The area "
-        "and its grid are checked against a rule that borrows them; the way of drawing and running is recalled.",
+        f"{source} cells {', '.join(map(str, drawn))}. The points are numbered as they were run. The area is "
+        "R49's; the lines of its grid are checked against a rule that borrows them.",
     )
     bounds = (
         f"From n_30 = {area.n_30_rpm:.1f} rpm to n_hi = {area.n_hi_rpm:.1f} rpm, "
@@ -75,7 +79,8 @@ def control_area(draw: WnteDraw, title: str) -> Iterator[Block]:
         (f"Cell {cell}, rpm/N·m", ", ".join(f"{p.speed_rpm:g}/{p.torque_nm:g}" for p in draw.points if p.cell == cell))
         for cell in drawn
     )
-    yield Facts((("Control area", bounds), ("Seed", str(draw.seed)), *points))
+    seed = [] if draw.seed is None else [("Seed", str(draw.seed))]
+    yield Facts((("Control area", bounds), ("Selected by", stated(draw.selected_by)), *seed, *points))
 
 
 def _area_svg(draw: WnteDraw) -> str:

@@ -16,14 +16,15 @@ def review(run: Path, engine_file: Path) -> ShownMap:
     approval = found.standing_approval
     previous = found.previous.mapped if found.previous and not approval else None
     blocks = tuple(review_document(found, approval).blocks)
-    return ShownMap(found.engine.mapped, found.speeds, blocks, previous, is_approved=approval is not None)
+    needs_reason = bool(found.shortfalls) and not approval
+    return ShownMap(found.engine.mapped, found.speeds, blocks, previous, approval is not None, needs_reason)
 
 
-def approve(run: Path, engine_file: Path, by: str) -> ShownMap:
-    from bench.commissioning.approving import approve_map, signature
+def approve(run: Path, engine_file: Path, by: str, why: str) -> ShownMap:
+    from bench.commissioning.approving import approve_map, reason_given, signature
 
-    by = signature(by, "Approved by")
+    by, why = signature(by, "Approved by"), reason_given(why, "Reason")
     refuse_within_run(engine_file)
     if not (found := review_map(RunFolder(run), engine_file)).standing_approval:
-        approve_map(found, by)
+        approve_map(found, by, why)
     return review(run, engine_file)

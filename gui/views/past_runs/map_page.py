@@ -34,6 +34,10 @@ class MapPage(QWidget):
         self.by = QLineEdit(maxLength=80)
         self.by.setAccessibleName("Approved by")
         self.by.textChanged.connect(lambda _: self._offer())
+        self.why = QLineEdit(maxLength=500, placeholderText="Why is this map right all the same? Reports print it")
+        self.why.setAccessibleName("Reason")
+        self.why.textChanged.connect(lambda _: self._offer())
+        self.why.hide()
         self.approve = Button("Approve the map", self._approve, main=True)
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._pause.timeout.connect(self._review)
@@ -43,7 +47,7 @@ class MapPage(QWidget):
         signing.setStretch(0, 3)
         signing.setStretch(2, 1)
         shown = Panel("", split(context, "run map", {self.curves: 45, self.sheet: 55}))
-        layout = column(shown, signing, Reasons(self.approve))
+        layout = column(shown, self.why, signing, Reasons(self.approve))
         layout.setStretch(0, 1)
         self.setLayout(layout)
 
@@ -64,6 +68,7 @@ class MapPage(QWidget):
         """The run's own figures stand until the comparison comes."""
         self._reader.forget("map")
         self._pause.stop()
+        self.why.clear()  # it was about another map, or another engine
         if self.isVisible() and self._run and self._run.measured_map:
             has_file = bool(self._choices.engine)
             self._show(self._run.measured_map, "It is being compared" if has_file else "Choose the engine's file")
@@ -77,7 +82,7 @@ class MapPage(QWidget):
 
     def _approve(self) -> None:
         if asked := self._asked():
-            work = partial(map_errands.approve, *asked, self.by.text())
+            work = partial(map_errands.approve, *asked, self.by.text(), self.why.text())
             self._writer.ask(work, partial(self._take, asked), partial(self._refuse, asked), "Approving the map")
 
     def _asked(self) -> tuple[Path, Path] | None:
@@ -96,8 +101,10 @@ class MapPage(QWidget):
         self.curves.draw(shown)
         self.sheet.show_blocks(shown.blocks)
         self._why_not = why_not
+        self.why.setVisible(shown.needs_reason)
         self._offer()
 
     def _offer(self) -> None:
         unsigned = "" if self.by.text().strip() else "Say who approves it"
-        self.approve.disable_because(self._held_back or self._why_not or unsigned)
+        unexplained = "" if self.why.isHidden() or self.why.text().strip() else "Say why this map is right"
+        self.approve.disable_because(self._held_back or self._why_not or unexplained or unsigned)

@@ -64,6 +64,7 @@ class ShownMap:
     blocks: Blocks
     previous: MappedEngine | None = None  # the engine file's
     is_approved: bool = False
+    needs_reason: bool = False  # to be approved
 
 
 @dataclass(frozen=True, eq=False)

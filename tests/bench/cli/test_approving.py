@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -17,6 +18,7 @@ from bench.errors import Refusal
 from bench.evaluation.as_json import run_json
 from bench.hosting.host import Host
 from bench.procedures.plans import make_order
+from bench.records.database import Reader
 from bench.records.run_folder import RunFolder
 from bench.reports.engine_map import approval_text
 from bench.simulation.cell import SimulatedCell
@@ -102,7 +104,7 @@ def test_an_approval_keeps_the_old_curves_and_ties_the_new_ones_to_a_name(mapped
     assert f"SIMULATED run {origin['run']}" in approval_text(later, later.map)
     with mock.patch.object(Host, "simulated", False), pytest.raises(Refusal, match="this cell is real"):
         rehearse(tmp_path / "real", BRIEF, engine=ENGINE, known=lambda _: load_engine(file))
-    assert approve(mapped, file, "--by", "Another")["measured_map"] == origin
+    assert approve(mapped, file, "--by", "Another")["measured_map"] == origin | {"why": "", "differs_in": []}
 
 
 def test_a_map_from_here_is_refused_until_it_is_approved(mapped):
@@ -216,3 +218,70 @@ def test_a_preconditioning_before_a_new_map_needs_the_old_one_approved(mapped, t
     plan = plan_of(PlannedTest(test="map", precondition=str(tmp_path / "before.csv")))
     order = make_order(plan, load_engine(mapped.folder.measured_engine), r49(), RunFolder(tmp_path / "run"))
     assert "nobody has approved it" in " ".join(order.problems)
+
+
+def test_a_map_far_from_the_data_plate_needs_a_reason_which_later_reports_print(mapped, file, tmp_path):
+    before = edited(file, ("map =", "peak_torque_nm = 850\nmap =")).read_text()
+    shown = approve(mapped, file, exit_code=3)
+    assert (shown["verdict"], shown["shortfalls"][0]["kind"]) == ("incomplete", "contradictory")
+    assert "NOT VALID WITHOUT A REASON" in Page(Path(shown["report"]).read_text(encoding="utf-8")).text
+    for why in ((), ("--why", " ")):
+        assert "below the data plate's 850 N·m" in approve(mapped, file, "--by", "A", *why, exit_code=2)["error"]
+    assert file.read_text() == before
+    assert approve(mapped, file, "--by", "A", "--why", "Derated")["measured_map"]["why"] == "Derated"
+    assert approve(mapped, file)["verdict"] == "valid"
+
+    later = rehearse(tmp_path / "later", BRIEF, engine=ENGINE, known=lambda _: load_engine(file))
+    page = Page(Path(answer("report", later.folder.path)["report"]).read_text(encoding="utf-8")).text
+    assert "850 N·m. The reason given: Derated" in page
+    edited(file, ("peak_torque_nm = 850", "peak_torque_nm = 850\nrated_power_kw = 160"))
+    assert [each.cause[:23] for each in load_engine(file).shortfalls] == ["The map's maximum power"]
+    approve(mapped, file, exit_code=3)
+
+
+def test_without_a_data_plate_the_previous_map_stands_in(mapped, file, tmp_path):
+    rows = zip(SPEEDS_RPM, 0.6 * FULL_NM, strict=True)
+    (tmp_path / "old.csv").write_text("speed_rpm,torque_nm\n" + "".join(f"{rpm},{nm}\n" for rpm, nm in rows))
+    assert "above the previous map's 420 N·m" in approve(mapped, file, "--by", "A", exit_code=2)["error"]
+
+
+def test_a_run_that_tripped_after_its_map_needs_a_reason(mapped, file):
+    with mock.patch.object(Reader, "ending", {"outcome": "tripped", "reason": "The flange is wrong"}):
+        assert "tripped: The flange is wrong" in approve(mapped, file, "--by", "A", exit_code=2)["error"]
+        assert approve(mapped, file, "--by", "A", "--why", "It broke afterwards")["approved"]
+
+
+def test_a_simulated_map_does_not_replace_a_real_one(mapped, file):
+    edited(file, '[measured_map]\nrun = "r"\nmeasured = "2026"\nsha256 = "0"')
+    assert "SIMULATED" in approve(mapped, file, "--by", "A", "--why", "x", exit_code=2)["error"]
+
+
+def test_a_run_on_a_file_that_contradicts_itself_is_incomplete_until_it_is_amended(file, tmp_path):
+    edited(file, ("map =", "peak_torque_nm = 850\nmap ="))
+    run = rehearse(tmp_path / "rehearsal", BRIEF, engine=ENGINE, known=lambda _: load_engine(file)).folder.path
+    assert answer("report", run, exit_code=3)["map"]["shortfalls"]
+    (tmp_path / "why.toml").write_text('why_unlike_plate = "Derated"')
+    assert (
+        "Derated" in answer("amend", run, tmp_path / "why.toml", "--why", "Asked the maker")["map"]["explanations"][0]
+    )
+
+
+def test_a_map_that_would_trip_the_overload_guard_is_refused_until_it_has_a_reason(file, tmp_path):
+    edited(file, ("map =", "peak_torque_nm = 350\nmap ="))
+    full_load = "time_s,speed_pct,torque_pct\n0,0,0\n5,50,100\n15,50,100\n"
+    with pytest.raises(Refusal, match="overload guard"):
+        rehearse(tmp_path / "refused", full_load, engine=ENGINE, known=lambda _: load_engine(file))
+    edited(file, ("map =", 'why_unlike_plate = "Uprated"\nmap ='))
+    run = rehearse(tmp_path / "run", full_load, engine=ENGINE, known=lambda _: load_engine(file))
+    assert (run.result.outcome, run.truth["torque_nm"].max() > 600) == ("completed", True)
+
+
+def test_a_data_plate_may_be_corrected_between_the_run_and_its_approval(file, tmp_path):
+    def mistyped(simulated):
+        return Engine(simulated.data_plate().settings.model_copy(update={"peak_torque_nm": 800.0, "serial": ""}))
+
+    with mock.patch("bench.procedures.mapping.warm_up", lambda _: iter(())):
+        run = rehearse(tmp_path / "rehearsal", "map", engine=ENGINE, known=mistyped)
+    assert run.result.verdict == "incomplete"
+    file.write_text("idle_rpm = 700\npeak_torque_nm = 700\nrated_power_kw = 126\nmax_speed_rpm = 2400\n")
+    assert approve(run, file, "--by", "A")["approved"]

@@ -133,6 +133,7 @@ def test_a_turning_shaft_is_refused_and_one_that_begins_to_turn_ends_it(site):
         (("--arm", 1, "--gravity", 9.81, "--weights", "9x20,0"), "is not a list"),
         (("--arm", 1, "--gravity", 9.81, "--weights", "8x20"), "9 points with zero, and linearity needs 10"),
         (("--arm", 1, "--gravity", 9.81, "--weights", "9x200"), "is rated 3450"),
+        (("--arm", 1, "--gravity", 9.81, "--weights", "9x2"), "only 177 N·m, which proves nothing"),
     ],
 )
 def test_bad_options_are_refused_before_a_weight_is_hung(site, options, message):

@@ -1,12 +1,22 @@
 """The first map, from the data plate alone, against the curves that the plant was given."""
 
+import contextlib
+import shutil
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from bench.config.engine import Engine, EngineSettings, load_engine
+from bench.evaluation.maps import judge_map, passed_on
+from bench.evaluation.runs import evaluate_run
+from bench.records.database import Reader
+from bench.records.run_folder import RunFolder
 from bench.simulation.cell import SimulatedCell
 from cycles.engine_map import TorqueCurve
-from tests.bench.rehearsing import at_second, rehearse
+from cycles.regulation import r49
+from instruments.simulator.engine import Traits
+from tests.bench.rehearsing import at_second, edited, rehearse
 
 SPEEDS_RPM = np.array([700.0, 1100, 1600, 2000, 2200, 2400])
 FULL_NM = np.array([400.0, 700, 700, 600, 450, 0])
@@ -67,3 +77,98 @@ def test_an_engine_that_dies_in_the_sweep_gives_no_map(tmp_path):
     run = map_engine(tmp_path, each_tick=stall)
     assert run.result.outcome == "void"
     assert run.folder.measured_engine is None
+
+
+def plate(**keys):
+    return lambda simulated: Engine(simulated.data_plate().settings.model_copy(update=keys))
+
+
+@pytest.fixture
+def no_warm_up(monkeypatch):
+    """Returns what makes the plant warm instead."""
+    monkeypatch.setattr("bench.procedures.mapping.warm_up", lambda _: iter(()))
+    return lambda plant: vars(plant.heat).update(coolant_c=85.0, oil_c=85.0)
+
+
+def test_an_engine_with_twice_its_declared_torque_is_stopped_in_the_warm_up(tmp_path):
+    run = map_engine(tmp_path, plate(peak_torque_nm=350.0, rated_power_kw=63.0))
+    assert (run.result.outcome, run.folder.measured_engine) == ("tripped", None)
+    assert run.truth["torque_nm"].max() < 1.35 * 350
+    run.assert_safe()
+
+
+@pytest.mark.parametrize(("key", "declared", "unit"), [("peak_torque_nm", 450, "N·m"), ("rated_power_kw", 80, "kW")])
+def test_a_sweep_stops_at_120_per_cent_of_the_data_plate(tmp_path, no_warm_up, key, declared, unit):
+    run = map_engine(tmp_path, plate(**{key: float(declared)}), before=no_warm_up)
+    assert f"over 120 % of its data plate's {declared} {unit}" in run.result.trips[0].text
+    given = run.truth["torque_nm"] * (run.truth["speed_rpm"] * np.pi / 30000 if unit == "kW" else 1)
+    assert given[run.truth["time_s"] <= run.result.trips[0].time_s].max() == pytest.approx(1.2 * declared, rel=0.02)
+    run.assert_safe()
+
+
+def test_a_much_smaller_engine_is_not_driven_beyond_its_governor(tmp_path, no_warm_up):
+    larger = [("max_power_kw = 180", "max_power_kw = 400")]
+    run = map_engine(tmp_path, plate(rated_power_kw=300.0, max_speed_rpm=2600.0), before=no_warm_up, edits=larger)
+    assert (run.truth["speed_rpm"].max() < 2430, run.result.verdict) == (True, "incomplete")
+
+
+def test_the_slow_sweep_takes_four_to_six_minutes(tmp_path, no_warm_up):
+    run = map_engine(tmp_path, plate(sweep="5_min"), before=no_warm_up)
+    assert [each.name for each in run.result.map.criteria] == ["full_load.duration", "motoring.duration"]
+    assert all(240 < each.end_s - each.start_s < 360 for each in map(run.phase, ("full_load", "motoring")))
+    assert run.result.verdict == "valid"
+
+
+def judged(run, figures=None, **keys):
+    engine = run.folder.engine()
+    engine = replace(engine, settings=engine.settings.model_copy(update=keys))
+    with contextlib.closing(run.folder.reader()) as reader:
+        return judge_map(reader, engine, r49().overridden(figures or {}), measured=True, simulated=False)
+
+
+def test_either_rate_serves_whichever_was_aimed_at(run):
+    assert judged(run, sweep="5_min").verdict == "valid"
+    assert judged(run, {"sweep.rate_max_rpm_s": 7.5}).verdict == "not_valid"  # it took 197 s
+    assert judged(run, {"sweep.rate_max_rpm_s": 7.5, "sweep.duration_min_s": 180}).verdict == "valid"
+
+
+@pytest.mark.parametrize(
+    ("channel", "sound", "unsound"),
+    [("charge_air_k", 4.9, 5.1), ("intake_depression_kpa", -0.29, -0.31), ("back_pressure_kpa", 0.01, -0.01)],
+)
+def test_a_declared_condition_at_rated_power_decides(run, channel, sound, unsound):
+    measured = {name: value for name, value, _ in run.result.map.at_rated_power}[channel]
+    assert judged(run, at_rated_power={channel: measured + sound}).verdict == "valid"
+    spoilt = judged(run, at_rated_power={channel: measured + unsound})
+    assert (spoilt.verdict, len(passed_on(spoilt))) == ("not_valid", 1)
+
+
+@pytest.mark.parametrize(("most_kpa", "least_kpa"), [(20, 16), (3, 2)])
+def test_back_pressure_has_a_lower_bound(run, most_kpa, least_kpa):
+    criterion = judged(run, at_rated_power={"back_pressure_kpa": most_kpa}).criteria[-1]
+    assert (criterion.lower, criterion.upper) == (least_kpa, most_kpa)
+
+
+def test_an_idle_speed_far_from_the_declared_withholds_the_verdict(tmp_path, no_warm_up):
+    run = map_engine(tmp_path, before=no_warm_up, traits=Traits(warm_idle_offset_rpm=90, cold_idle_offset_rpm=90))
+    assert run.result.map.measured_idle_rpm == pytest.approx(790, abs=5)
+    assert (run.result.verdict, "idle speed" in run.result.shortfalls[0].cause) == ("incomplete", True)
+
+
+def test_a_map_whose_run_is_not_as_it_was_sealed_is_void(run, tmp_path):
+    copy = RunFolder(shutil.copytree(run.folder.path, tmp_path / "copy"))
+    edited(copy.path / "map/full_load.csv", "2395,1")
+    assert evaluate_run(copy).verdict == "void"
+
+
+@pytest.mark.parametrize(("lost_s", "verdict"), [(0.8, "valid"), (2.0, "incomplete")])
+def test_a_sweep_needs_a_point_every_second(run, monkeypatch, lost_s, verdict):
+    read = Reader.read
+
+    def with_gap(*arguments):
+        samples = read(*arguments)
+        samples["torque_nm"][500 : 500 + round(10 * lost_s)] = np.nan
+        return samples
+
+    monkeypatch.setattr(Reader, "read", with_gap)
+    assert judged(run).verdict == verdict

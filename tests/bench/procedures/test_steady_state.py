@@ -181,7 +181,9 @@ def test_a_point_that_lacks_its_figures_is_no_pass(grid, channel):
     spoilt = replace(point, details=point.details | {"means": point.details["means"] | {channel: None}})
     run = replace(grid.result, events=tuple(spoilt if each is point else each for each in grid.result.events))
     assert (run_answer(grid.result, grid.folder).exit, run_answer(run, grid.folder).exit) == (0, 3)
-    assert run_banner(run).lines == (f"Point 2 has too few good samples of {channel}.",)
+    assert run_banner(run).lines == (
+        f"Point 2 has too few good samples of {channel}. Check the links, and run it again.",
+    )
 
 
 def test_a_point_of_a_preconditioning_decides_nothing(tmp_path):
@@ -265,3 +267,11 @@ def test_points_along_a_full_load_or_propeller_curve_give_no_map(torques_nm):
 def test_scattered_points_give_a_map():
     speed_rpm, torque_nm = np.linspace(800, 1800, 6), np.array([200.0, 800, 300, 900, 100, 700])
     assert contour_field(speed_rpm, torque_nm, willans(speed_rpm, torque_nm), None) is not None
+
+
+def test_an_own_procedures_point_without_a_torque_is_no_pass(grid):
+    point = grid.result.points[0]
+    details = {"number": 1, "start_s": point.details["start_s"], "means": {"speed_rpm": 900, "fuel_kg_s": None}}
+    sound, spoilt = (details | {"means": details["means"] | {"torque_nm": nm}} for nm in (100, None))
+    verdicts = [replace(grid.result, events=(replace(point, details=each),)).verdict for each in (sound, spoilt)]
+    assert verdicts == [None, "incomplete"]

@@ -31,7 +31,7 @@ def mapped(tmp_path_factory):
 def test_a_map_is_seen_over_the_last_and_approved_for_its_own_engine(
     worker_in_a_thread, mapped, new_window, cell, tmp_path
 ):
-    rows = "".join(f"{rpm},{0.9 * nm}\n" for rpm, nm in zip(SPEEDS_RPM, FULL_NM, strict=True))
+    rows = "".join(f"{rpm},{0.8 * nm}\n" for rpm, nm in zip(SPEEDS_RPM, FULL_NM, strict=True))
     (tmp_path / "old.csv").write_text(f"speed_rpm,torque_nm\n{rows}")
     unapproved = 'idle_rpm = 700\nmap = "old.csv"\n[measured_map]\nrun = "r"\nmeasured = "2026-03-03T09:12:40+01:00"\n'
     unapproved += 'simulated = true\nsha256 = "0"\n'
@@ -48,6 +48,8 @@ def test_a_map_is_seen_over_the_last_and_approved_for_its_own_engine(
     turn_to(window.runs, "Map")
     page = window.runs.page.map
     type_in(page.by, "Ada")
+    until(lambda: page.approve.reason == "Say why this map is right")
+    type_in(page.why, "Uprated")
     until(page.approve.isEnabled)
     type_in(page.form.engine.edit, other)
     assert not page.approve.isEnabled()
@@ -55,19 +57,22 @@ def test_a_map_is_seen_over_the_last_and_approved_for_its_own_engine(
     assert (page.approve.isEnabled(), len(page.curves.previous.full_load.getData()[0])) == (False, 0)
 
     type_in(page.form.engine.edit, file)
+    until(lambda: page.approve.reason == "Say why this map is right")
+    type_in(page.why, "Uprated")
     until(page.approve.isEnabled)
     curves = page.curves
-    assert curves.previous.full_load.getData()[1].max() == approx(630)
+    assert curves.previous.full_load.getData()[1].max() == approx(560)
     assert curves.measured.full_load.getData()[1].max() == approx(700, rel=0.02)
     # Of 125.7 kW at 2000 rpm, 55 % is reached at 1025 rpm and 70 % at 2233 rpm.
     assert [curves.marks[name].value() for name in ("n_idle", "n_lo", "n_hi")] == approx([700, 1025, 2233], abs=15)
-    assert "NOT YET APPROVED" in page.sheet.toPlainText()
+    assert "above the previous map's 560 N·m" in page.sheet.toPlainText()
     pause(0.1)
     assert (window.minimumSizeHint().width() <= 1366, window.minimumSizeHint().height() <= 700) == (True, True)
     assert "approved_by" not in file.read_text()
 
     click(page.approve)
     until(lambda: page.approve.reason == "mine.toml has this map now")
-    assert tomllib.loads(file.read_text())["measured_map"]["approved_by"] == "Ada"
+    approval = tomllib.loads(file.read_text())["measured_map"]
+    assert (approval["approved_by"], approval["why"]) == ("Ada", "Uprated")
     go_to(window, "Test")
     until(lambda: "✓ Engine and test files" in flat(window.test.findings))
