@@ -60,11 +60,10 @@ def columns_of(layout: Layout) -> list[Column]:
         name, unit = name_and_unit(heading.partition("\\")[0] if layout.masters else heading)
         units = [unit, *(row[i] for row in layout.unit_rows if i < len(row))]
         # Set point and actual value may differ only by a row above or below the header.
-        beside = (key(row[i]) for row in (*above, *layout.unit_rows) if i < len(row))
-        qualifiers = [word for word in beside if word in QUALIFIERS]
-        name += next((word for word in qualifiers if name + word in NAMES), "")
+        beside = [key(row[i]) for row in (*above, *layout.unit_rows) if i < len(row)]
+        name += next((word for word in beside if word in QUALIFIERS and name + word in NAMES), "")
         units = [unit for unit in units if key(unit) and not (key(unit) in QUALIFIERS and name.endswith(key(unit)))]
-        columns.append(Column(i, heading, name, tuple(units), words_of(heading).union(qualifiers)))
+        columns.append(Column(i, heading, name, tuple(units), words_of(heading) | SET_POINT_WORDS.intersection(beside)))
     return columns
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bench.records.quantities import NAMES, Quantity
+from bench.records.quantities import NAMES, SPEED, TORQUE, Quantity
 from bench.records.reading import numbers
 from bench.records.reading.account import FoundBy, Understood, UnitFrom
 from bench.records.reading.column_units import check_per_cent, converted, scale, unit_of_column
@@ -27,6 +27,8 @@ class Table(Grid):
 
     def find(self, quantity: Quantity) -> Column | None:
         found, choice = candidates(quantity, self.columns, self.profile), self.profile.columns.get(quantity.standard)
+        if self.is_log and not choice and (quantity in (SPEED, TORQUE) or quantity.unit == "kg/s"):
+            found = [column for column in found if not column.looks_like_set_point]  # as `Torque [Nm] (SP)` does
         if self.is_log and len(found) == 1:
             found += rivals_of(found[0], quantity, self.columns, self.profile)
         if len(found) > 1:

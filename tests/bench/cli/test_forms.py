@@ -185,6 +185,14 @@ def test_a_set_point_is_never_suggested(judge, clean, set_point):
     assert suggested(alone) == ["--column", "torque_nm=HEADING"]
 
 
+@pytest.mark.parametrize(
+    "head", ["time_s,n,Torque [Nm] (SP){}", "time_s,n,Torque (cmd){}", ",,SP,PV\ntime_s,n,Torque [Nm]{}"]
+)
+def test_a_usual_name_with_the_mark_of_a_set_point_is_not_the_actual_value(judge, clean, head):
+    assert suggested(judge(text(head.format("")), exit_code=2)["error"]) == ["--column", "torque_nm=HEADING"]
+    assert figures(judge(text(head.format(",Torque [Nm]"), FIRST_IS_WRONG))) == clean
+
+
 @pytest.mark.parametrize("other", ["Turbo speed [rpm]", "SP_M [Nm]", "Friction torque [Nm]", "ECU_Trq [Nm]"])
 def test_a_column_that_holds_something_else_is_no_rival(judge, clean, other):
     assert figures(judge(text(f"time_s,n,{other},M", FIRST_IS_WRONG))) == clean

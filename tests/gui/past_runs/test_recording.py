@@ -136,3 +136,13 @@ def test_what_cannot_be_judged_says_why(view, tmp_path):
     assert (judged(view), "Idle speed" in view.status.text()) == (None, True)
     type_in(page.engine.idle, "600")
     assert (judged(view), page.mark.text()) == ("▲ INCOMPLETE", "SIMULATED, IMPORTED")
+
+
+def test_the_form_picks_no_rival_and_marks_a_set_point(view, tmp_path):
+    path = tmp_path / "bed.csv"
+    path.write_text(text("time_s,speed_rpm,SP_M [Nm],M,T10F [Nm]", [(t, n, m, m, m) for t, n, m in ROWS]))
+    type_in(view.recording.file.edit, path)
+    assert [row["Read as"] for row in previewed(view).values()][2:] == ["not used"] * 3
+    box = view.recording.choices.columns["torque_nm"]
+    assert box.currentText() == "Automatic: none"
+    assert [box.itemText(place) for place in (3, 4, 5)] == ["SP_M [Nm]: a set point?", "M", "T10F [Nm]"]
