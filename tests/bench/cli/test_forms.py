@@ -198,8 +198,8 @@ def test_a_column_that_holds_something_else_is_no_rival(judge, clean, other):
     assert figures(judge(text(f"time_s,n,{other},M", FIRST_IS_WRONG))) == clean
 
 
-def test_set_points_that_pass_for_actual_values_get_a_warning(judge):
-    assert "not the set points" in judge(text(rows=[row[:3] for row in WITH_SET_POINTS]))["warnings"][0]
+def test_set_points_do_not_pass_for_actual_values(judge):
+    assert "it is the set point" in judge(text(rows=[row[:3] for row in WITH_SET_POINTS]), exit_code=3)["reasons"][0]
     assert judge(text())["warnings"] == []
 
 
@@ -232,7 +232,7 @@ def test_time_without_a_unit_is_refused_where_the_speed_proves_none(judge):
 
 def test_a_marker_of_the_beds_own_is_pointed_out_and_can_be_declared(judge, clean):
     content = text(rows=[*ROWS[:700], (700.5, "", -9999), *ROWS[700:]])
-    assert "--missing -9999" in judge(content)["reading"]["recording"]["notes"][0]
+    assert "--missing -9999" in judge(content, exit_code=3)["reading"]["recording"]["notes"][0]
     assert figures(judge(content, "--missing", "-9999")) == clean
 
 
