@@ -37,12 +37,10 @@ def pems(
         found = vehicles.evaluate_family(trips, rules) if trips[1:] else vehicles.evaluate_vehicle(trips[0], rules)
     hashes = found.hashes | hashes_of(regulation)
     if isinstance(found, vehicles.Family):
-        data, blocks, code = as_json.family_json(found), terminal.family_blocks(found), Exit.of(found.verdict)
+        data, blocks = as_json.family_json(found), terminal.family_blocks(found)
     else:
-        lacks_data = any(result.found.lacks_data for result in found.results)
         data, blocks = as_json.vehicle_json(found), terminal.vehicle_blocks(found)
-        code = Exit.UNFINISHED if lacks_data else Exit.of(found.verdict)
-    answer = _answer(data, blocks, hashes, rules, code)
+    answer = _answer(data, blocks, hashes, rules, Exit.of(found.verdict))
     if not report:
         return answer
     from bench.pems.report import family_document, vehicle_document, vehicle_tables

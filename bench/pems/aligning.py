@@ -1,6 +1,6 @@
 """All channels on the engine's time and at one rate, from the engine's start to its stop (A.1.3.1)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import get_args
@@ -17,6 +17,7 @@ from cycles.signal import ROUNDING_S, Signal
 from instruments.analyser import concentration_channel
 
 ANALYSERS: dict[str, Measured] = {concentration_channel(name): name for name in get_args(Measured)}
+CHANNEL_OF = {name: channel for channel, name in ANALYSERS.items()}
 PAIRS = {
     "co2_after_exhaust_flow": "CO2 after the exhaust flow",
     "co2_after_fuel_flow": "CO2 after the fuel flow",
@@ -25,6 +26,7 @@ PAIRS = {
 _GROUPS = dict.fromkeys(ANALYSERS, "analysers") | {"exhaust_kg_s": "exhaust_flow"}
 _GROUPS |= dict.fromkeys(("gps_km_h", "latitude_deg", "altitude_m"), "gps")
 _SHORTEST_PERIOD_S, _LONGEST_PERIOD_S = 0.01, 9.0
+_MAY_BE_SLOW = ("zero_check", "humidity_g_kg", "humidity_pct", "altitude_m")  # not in table 1 of Appendix 1
 _BLOCK = 16_384
 _SPARSEST = 20  # points of the grid for each recorded sample
 
@@ -35,15 +37,19 @@ class Aligned:
     period_s: float
     channels: Mapping[str, Floats]  # NaN where a sample is missing
     checking: Flags  # an analyser was on zero gas
-    slowest_hz: float
     before_s: float  # recorded before the engine's start
     after_s: float
-    lags: Mapping[str, Lag | None]  # by the pair of signals, where correlation was asked for
+    lags: Mapping[str, Lag | None]  # by the pair of signals, after each t50
     shifts_s: Mapping[str, float]  # by which each group was moved earlier, beyond any t50
 
     def get(self, name: str) -> Floats | None:
         values = self.channels.get(name)
         return values if values is not None and np.isfinite(values).any() else None
+
+    def delay_s(self, trip: Trip, name: str) -> float:
+        """By which that channel was moved earlier."""
+        t50_s = trip.given.analyser(ANALYSERS[name]).t50_s if name in ANALYSERS else None
+        return (t50_s or 0.0) + self.shifts_s.get(_GROUPS.get(name, ""), 0.0)
 
     def or_nan(self, name: str) -> Floats:
         return self.channels[name] if name in self.channels else np.full(len(self.time_s), np.nan)
@@ -65,8 +71,10 @@ def align(trip: Trip) -> Aligned:
     def on_grid(name: str, shift_s: float) -> tuple[Floats, Flags]:
         return _on_grid(trip, name, time_s + shift_s)
 
-    lags = _lags(trip, on_grid, period_s) if trip.given.alignment == "correlation" else {}
-    shifts_s = _shifts_s(lags, has_meter="exhaust_kg_s" in trip.signals)
+    lags = _lags(trip, on_grid, period_s)
+    shifts_s = (
+        _shifts_s(lags, has_meter="exhaust_kg_s" in trip.signals) if trip.given.alignment == "correlation" else {}
+    )
     names = [name for name in trip.signals if name != "zero_check"]
     channels, checking = {}, np.zeros(len(time_s), dtype=bool)
     for name in names:
@@ -80,12 +88,19 @@ def align(trip: Trip) -> Aligned:
         period_s,
         {name: values[test] for name, values in channels.items()},
         checking[test],
-        1 / max(signal.period_s for signal in fast),
         test.start * period_s,
         (len(time_s) - test.stop) * period_s,
         lags,
         shifts_s,
     )
+
+
+def rates_hz(trip: Trip, ignored: Container[str]) -> dict[str, float]:
+    """Of each channel that must be recorded at Annex 8's rate."""
+    timed = {name: signal for name, signal in trip.signals.items() if len(signal.time_s) > 1}
+    return {
+        name: 1 / signal.period_s for name, signal in timed.items() if name not in _MAY_BE_SLOW and name not in ignored
+    }
 
 
 def _grid(trip: Trip, fast: list[Signal]) -> tuple[Floats, float]:
@@ -137,15 +152,17 @@ def _lags(trip: Trip, on_grid: Callable[[str, float], tuple[Floats, Flags]], per
 
 def _shifts_s(lags: Mapping[str, Lag | None], *, has_meter: bool) -> dict[str, float]:
     """The flow meter is tied to the analysers, and both to the engine: by the fuel flow, or else by the GPS."""
-    if not lags:
-        return {}
     within, by_fuel, by_gps = (lag.seconds if lag else None for lag in lags.values())
     if by_fuel is None:
         meter_s = by_gps or 0.0
         analysers_s = meter_s + (within or 0.0)
     else:
         analysers_s, meter_s = by_fuel, (by_gps or 0.0) if within is None else by_fuel - within
-    return {"analysers": round(analysers_s, 6), "exhaust_flow": round(meter_s, 6) * has_meter, "gps": by_gps or 0.0}
+    return {
+        "analysers": round(analysers_s, 6),
+        "exhaust_flow": round(meter_s, 6) if has_meter else 0.0,
+        "gps": by_gps or 0.0,
+    }
 
 
 def _test(speed_rpm: Floats, flow_kg_s: Floats | None) -> slice:

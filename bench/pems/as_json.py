@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from bench.evaluation.as_json import Json
-from bench.evaluation.criteria_json import criteria_json
-from bench.pems import phrases
+from bench.evaluation.criteria_json import criteria_json, shortfalls_json
+from bench.pems import check_phrases, phrases
 from bench.pems.pn_analyser import AnalyserRecord
-from bench.pems.result import Evaluation, TripResult
+from bench.pems.result import TripResult
 from bench.pems.vehicles import Family, VehicleResult
 from cycles.arrays import Floats
 from cycles.criterion import Verdict
@@ -23,6 +23,7 @@ def vehicle_json(vehicle: VehicleResult) -> Json:
         "verdict": vehicle.verdict,
         "reasons": list(phrases.reasons(vehicle)),
         **_trip(vehicle.main),
+        "shortfalls": shortfalls_json(vehicle.shortfalls),
         "diesel_trip": vehicle.on_diesel and _trip(vehicle.on_diesel),
     }
 
@@ -31,6 +32,8 @@ def family_json(family: Family) -> Json:
     return {
         "verdict": family.verdict,
         "reasons": list(phrases.family_lines(family)),
+        "shortfalls": shortfalls_json(family.shortfalls),
+        "purpose": family.purpose,
         "simulated": family.is_generated,
         "tested": family.decision.tested,
         "failed": family.decision.failed,
@@ -41,8 +44,9 @@ def family_json(family: Family) -> Json:
 def analyser_json(record: AnalyserRecord) -> Json:
     return {
         "verdict": record.verdict,
-        "reasons": list(phrases.check_reasons(record.checks)),
-        "warnings": phrases.check_warnings(record.checks),
+        "reasons": record.reasons,
+        "shortfalls": shortfalls_json(record.shortfalls),
+        "warnings": record.warnings,
         "made_up": record.given.example,
         "criteria": _checks(record.checks),
     }
@@ -55,18 +59,22 @@ def _trip(result: TripResult) -> Json:
         "file": str(found.trip.file.path),
         "simulated": found.trip.is_generated,
         "letter": found.trip.given.letter,
+        "law": found.trip.given.law,
+        "purpose": found.trip.given.purpose,
         "trip_verdict": result.verdict,
         "trip_valid": None if result.validity is Verdict.INCOMPLETE else result.validity is Verdict.VALID,
-        "warnings": phrases.warnings(result),
-        "not_evaluated": list(phrases.left_out(result)),
-        "work_windows": {each: _factors(found, each, found.by_work) for each in found.limits},
-        "co2_windows": {each: _factors(found, each, found.by_co2) for each in found.limits},
+        "warnings": list(result.warnings),
+        "shortfalls": shortfalls_json(result.shortfalls),
+        "not_evaluated": check_phrases.left_out(result.checks),
+        "work_windows": {each: _factors(result, each, found.by_work) for each in found.limits},
+        "co2_windows": {each: _factors(result, each, found.by_co2) for each in found.limits},
         "windows": {"work": _method(found.by_work), "co2": found.by_co2 and _method(found.by_co2)},
         "criteria": _checks(result.checks),
         "trip": {
             "start_s": float(found.aligned.time_s[0]),
             "evaluated_from_s": float(samples.time_s[0]) if len(samples.time_s) else None,
             "warm_from_s": None if samples.warm_from_s == math.inf else samples.warm_from_s,
+            "shares_from_s": found.shares_from_s,
             **result.figures,
             "dropped_s": found.selection.dropped_s,
             "parts": route and {p: {"share_pct": route.share_pct(p), "mean_km_h": route.mean_km_h(p)} for p in PARTS},
@@ -82,7 +90,8 @@ def _trip(result: TripResult) -> Json:
     }
 
 
-def _factors(found: Evaluation, pollutant: Pollutant, method: Method | None) -> Json:
+def _factors(result: TripResult, pollutant: Pollutant, method: Method | None) -> Json:
+    found = result.found
     factors, criterion = method.factors.get(pollutant) if method else None, found.conformity(pollutant, method)
     is_judged = found.is_judged(pollutant)
     return {
@@ -91,7 +100,7 @@ def _factors(found: Evaluation, pollutant: Pollutant, method: Method | None) -> 
         "cf_final": factors and factors.final,
         "cf_rounded": criterion.value,
         "cf_allowed": criterion.upper if is_judged else None,
-        "passed": criterion.passed if is_judged else None,
+        "passed": result.passed(pollutant, method),
         "cf_percentile_of_all": factors and factors.percentile,
         "limit": found.limits[pollutant].value,
         "limit_unit": pollutant.form_unit,

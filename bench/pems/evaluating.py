@@ -1,35 +1,71 @@
 """From a loaded trip to its result."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bench.errors import Refusal
-from bench.pems.aligning import ANALYSERS, PAIRS, Aligned, align
+from bench.pems import check_phrases, evidence
+from bench.pems.aligning import PAIRS, Aligned, align
+from bench.pems.consistency import contradictions
+from bench.pems.excuses import unearned
 from bench.pems.fuelling import Fuelling, fuelling_of, limits_of
-from bench.pems.instrument_checks import instrument_checks
+from bench.pems.instrument_checks import instrument_checks, needless_corrections
 from bench.pems.loading import Trip
 from bench.pems.rates import Rates, rates_of
 from bench.pems.result import Evaluation, FuelCheck, TripResult
+from bench.pems.screening import Screening
 from bench.pems.selecting import Selection, select
 from bench.pems.trip_checks import trip_checks
+from bench.pems.trip_file import Measured, Parts
 from cycles.emissions.pollutants import Pollutant
 from cycles.pems import conformity
-from cycles.pems.checks import longest_run
-from cycles.pems.conditions import standard_kpa
+from cycles.pems.conditions import shares_start, standard_kpa
 from cycles.pems.instantaneous import fuel_by_carbon, fuel_consistency
 from cycles.pems.route import Route, mode_shares_pct
 from cycles.signal import ROUNDING_S
-
-_USUAL_CO2_KG_KWH = (0.4, 1.2)
-_USUAL_REFERENCE_H = (0.04, 0.25)  # a WHTC's work over the maximum power
-_STUCK_S = 300.0  # no working analyser gives one value for so long
+from cycles.verdicts import Shortfall
 
 
 def evaluate(trip: Trip) -> TripResult:
-    given, aligned = trip.given, align(trip)
+    aligned = align(trip)
     fuelling = fuelling_of(trip, aligned)
-    rates = rates_of(trip, aligned, fuelling)
+    found = _evaluation(trip, aligned, fuelling, as_read=())
+    if as_read := needless_corrections(found):
+        found = _evaluation(trip, aligned, fuelling, as_read)
+    modes_pct = mode_shares_pct(found.route.speed_km_h, aligned.period_s) if found.route else {}
+    checks, figures, screening = (*trip_checks(found), *instrument_checks(found)), _figures(found), Screening(found)
+    shared = (
+        *screening.of_trip(),
+        *fuelling.shortfalls,
+        *contradictions(found, figures),
+        *check_phrases.shortfalls(checks),
+        *evidence.of_trip(found),
+        *unearned(found),
+    )
+    warnings = (*check_phrases.warnings(checks), *fuelling.warnings, *_warnings(found, as_read))
+    return TripResult(found, checks, figures, modes_pct, warnings, shared, _own_shortfalls(found, screening))
+
+
+def _own_shortfalls(found: Evaluation, screening: Screening) -> dict[Pollutant, list[Shortfall]]:
+    """Of each pollutant. One without a limit matters only in development, where figures are all that is wanted."""
+    pollutants = [*found.deciding, Pollutant.CO2]
+    if found.trip.given.purpose == "development":
+        pollutants += [each for each in found.rates.lacking if each not in pollutants and each is not Pollutant.NMHC]
+    by_analyser = {name: screening.of_analyser(name) for name in found.counting}
+    own = {}
+    for pollutant in pollutants:
+        names = found.analysers_of(pollutant)
+        if found.rates.equation == 15 and any(found.trip.given.analyser(name).basis == "dry" for name in names):
+            names += ("co2",)
+        own[pollutant] = [*evidence.of_pollutant(found, pollutant)]
+        own[pollutant] += [each for name in names for each in by_analyser.get(name, ())]
+    return own
+
+
+def _evaluation(trip: Trip, aligned: Aligned, fuelling: Fuelling, as_read: Container[Measured]) -> Evaluation:
+    given, rates = trip.given, rates_of(trip, aligned, fuelling, as_read)
     limits = limits_of(trip, fuelling, {*rates.flows, *rates.lacking})
     selection = select(trip, aligned, fuelling, rates, limits)
     approval = conformity.Approval(
@@ -40,29 +76,38 @@ def evaluate(trip: Trip) -> TripResult:
         given.letter,
         given.power_correction,
     )
-    found = Evaluation(
+    return Evaluation(
         trip,
         aligned,
         fuelling,
         rates,
         selection,
         limits,
+        approval,
         conformity.by_work(selection.samples, approval, trip.regulation),
         conformity.by_co2(selection.samples, approval, trip.regulation),
         _route(trip, aligned),
         _fuel_check(trip, fuelling, rates, selection),
     )
-    modes_pct = mode_shares_pct(found.route.speed_km_h, aligned.period_s) if found.route else {}
-    checks = (*trip_checks(found), *instrument_checks(found))
-    return TripResult(
-        found, checks, _figures(found), modes_pct, (*fuelling.warnings, *_warnings(found), *_doubts(found))
-    )
 
 
 def _route(trip: Trip, aligned: Aligned) -> Route | None:
-    parts, speed_km_h, time_s = trip.given.parts, aligned.vehicle_km_h, aligned.time_s
-    if not parts:
-        return None if speed_km_h is None else Route.by_first_acceleration(speed_km_h, trip.given.kind, trip.regulation)
+    given, speed_km_h, regulation = trip.given, aligned.vehicle_km_h, trip.regulation
+    if given.parts and not given.letter.is_first_edition:
+        route = _route_by_map(trip, given.parts, aligned)
+    elif speed_km_h is None:
+        return None
+    elif given.letter.is_first_edition:
+        route = Route.by_speed_bands(speed_km_h, regulation)
+    else:
+        route = Route.by_first_acceleration(speed_km_h, given.kind, regulation)
+    return replace(
+        route, shares_from=shares_start(aligned.or_nan("coolant_k"), aligned.period_s, given.letter, regulation)
+    )
+
+
+def _route_by_map(trip: Trip, parts: Parts, aligned: Aligned) -> Route:
+    speed_km_h, time_s = aligned.vehicle_km_h, aligned.time_s
     for key, from_s in parts.model_dump(exclude_none=True).items():
         if not time_s[0] <= from_s <= time_s[-1]:
             raise Refusal(
@@ -71,9 +116,7 @@ def _route(trip: Trip, aligned: Aligned) -> Route | None:
             )
     ends_s = [parts.rural_from_s, np.inf if parts.motorway_from_s is None else parts.motorway_from_s]
     rural, motorway = np.searchsorted(time_s + ROUNDING_S, ends_s).tolist()
-    return Route.of(
-        aligned.or_nan("vehicle_km_h") if speed_km_h is None else speed_km_h, rural, motorway, is_by_map=True
-    )
+    return Route.by_map(aligned.or_nan("vehicle_km_h") if speed_km_h is None else speed_km_h, rural, motorway)
 
 
 def _fuel_check(trip: Trip, fuelling: Fuelling, rates: Rates, selection: Selection) -> FuelCheck | None:
@@ -112,40 +155,21 @@ def _figures(found: Evaluation) -> dict[str, float | None]:
     return figures
 
 
-def _warnings(found: Evaluation) -> Iterator[str]:
-    given, aligned = found.trip.given, found.aligned
-    kg_kwh = (given.reference_co2_kg or 0.0) / given.reference_work_kwh
-    if kg_kwh and not _USUAL_CO2_KG_KWH[0] <= kg_kwh <= _USUAL_CO2_KG_KWH[1]:
-        yield f"The references make {kg_kwh:.3g} kg of CO2 for each kWh, which is unusual. Check both"
-    if not _USUAL_REFERENCE_H[0] <= given.reference_work_kwh / given.max_power_kw <= _USUAL_REFERENCE_H[1]:
-        yield "In most engines reference_work_kwh is about a tenth of max_power_kw. Check both"
-    if aligned.get("exhaust_kg_s") is None:
-        yield "The exhaust flow is air plus fuel, and Annex 8 asks for a flow meter"
-    if Pollutant.CO2 in found.rates.lacking:
-        yield f"CO2 is not used: {found.rates.lacking[Pollutant.CO2]}"
-    for pair, lag in aligned.lags.items():
-        if lag is None and (pair != "gps_after_ecu_speed" or aligned.get("gps_km_h") is not None):
-            yield f"The lag of {PAIRS[pair]} was not found: a signal is missing, or they have no clear peak within 30 s"
-    if checking_s := found.selection.dropped_s["zero_checks"]:
-        yield f"{checking_s:g} s are flagged as zero checks, and left out"
+def _warnings(found: Evaluation, as_read: Iterable[Measured]) -> Iterator[str]:
+    """Only of what changes no verdict."""
+    given, dropped_s = found.trip.given, found.selection.dropped_s
+    absent = [PAIRS[pair] for pair, lag in found.aligned.lags.items() if lag is None]
+    if given.alignment == "correlation" and len(absent) == 1:
+        yield f"The lag of {absent[0]} was not found, and the other two serve"
+    if dropped_s["ambient"]:
+        yield f"{dropped_s['ambient']:g} s are outside the ambient conditions, and left out"
+    if dropped_s["zero_checks"]:
+        yield f"{dropped_s['zero_checks']:g} s are flagged as zero checks, and left out"
+    if gap_s := found.selection.in_gap.sum() * found.aligned.period_s:
+        yield f"{gap_s:g} s have gaps. Annex 8 has the data sampled continuously, and any allowance is dynocell's own"
+    for name in as_read:
+        yield f"{Pollutant(name).label} is used as read: its small drift needs no correction, and one fails no limit"
+    if given.parts and given.letter.is_first_edition:
+        yield "[parts] is not used: before letter D the parts are bands of speed"
     if given.payload_deviation:
         yield f"The authority is stated to have agreed to this payload: {given.payload_deviation}"
-    if found.trip.pn_analyser and found.trip.pn_analyser.given.example and not found.trip.is_generated:
-        yield f"{given.pn_analyser} says that its figures are made up, so its checks prove nothing"
-
-
-def _doubts(found: Evaluation) -> Iterator[str]:
-    """About readings that may make a factor too low."""
-    period_s = found.aligned.period_s
-    for channel, name in (each for each in ANALYSERS.items() if Pollutant(each[1]) in found.rates.flows):
-        analyser, values = found.trip.given.analyser(name), found.aligned.channels[channel][found.selection.used]
-        full_scale = analyser.full_scale or (analyser.drift and analyser.drift.full_scale)
-        if full_scale and (over := int((values > full_scale).sum())):
-            yield f"{channel} was over its range for {over * period_s:g} s, so its peaks may be cut"
-        same = longest_run(values[1:] == values[:-1])
-        if (same_s := (same.stop - same.start + 1) * period_s) >= _STUCK_S and not analyser.near_zero:
-            from_s = found.selection.samples.time_s[same.start]
-            yield f"{channel} stays at {values[same.start]:g} for {same_s:g} s from {from_s:.10g} s, as if stuck"
-    for pollutant, criterion in found.deciding.items():
-        if (criterion.value or 0.0) < 0:
-            yield f"{pollutant.label} has a final factor below zero. Check its analyser's zero and sign"

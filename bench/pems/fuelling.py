@@ -1,6 +1,6 @@
 """What the engine burnt on the trip, and the limits that follow from that."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,6 +20,10 @@ from cycles.emissions.fuels import Fuel
 from cycles.emissions.pollutants import Pollutant, limit_of
 from cycles.pems.limits import road_limits
 from cycles.regulation import Figure
+from cycles.verdicts import Kind, Shortfall
+
+_STRAY_GAS = 0.02  # of the liquid fuel; less may be a meter's offset
+_GER_MARGIN = 0.1  # by which a trip's ratio may lie outside its type's, since it is no WHTC
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,7 @@ class Fuelling:
     dual: DualFuelLimits | None = None
     trip_ger: float | None = None
     warnings: tuple[str, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = ()
 
 
 def fuelling_of(trip: Trip, aligned: Aligned) -> Fuelling:
@@ -42,9 +47,8 @@ def fuelling_of(trip: Trip, aligned: Aligned) -> Fuelling:
         found = _of_two(trip, given.two_fuels, fuel, liquid, gas, len(aligned.time_s))
     else:
         flow = gas if fuel.is_gas and gas is not None else liquid
-        unused = "gas_kg_s shows gas flowing, and the trip is evaluated as one on liquid fuel alone"
-        warnings = (unused,) * (gas is not None and not fuel.is_gas)
-        found = Fuelling(fuel, flow, np.broadcast_to(fuel.carbon_pct, len(aligned.time_s)), warnings=warnings)
+        shortfalls = tuple(_contradictions(trip, fuel, liquid, gas))
+        found = Fuelling(fuel, flow, np.broadcast_to(fuel.carbon_pct, len(aligned.time_s)), shortfalls=shortfalls)
     may_wait = given.ignition is Ignition.POSITIVE or (found.dual and found.dual.engine_type.number == 1)
     if not (given.pn_limit_applies or may_wait):
         raise Refusal(
@@ -61,6 +65,18 @@ def limits_of(trip: Trip, fuelling: Fuelling, measured: Container[Pollutant]) ->
     return road_limits(whtc_limit, measured, is_natural_gas=fuelling.fuel.is_natural_gas)
 
 
+def _contradictions(trip: Trip, fuel: Fuel, liquid: Floats | None, gas: Floats | None) -> Iterator[Shortfall]:
+    """Of a trip on one fuel. The fuel and the ignition choose the limits."""
+    if (fuel.name in ("B7", "ED95")) != (trip.given.ignition is Ignition.COMPRESSION):
+        cause = f"An engine with {trip.given.ignition} ignition does not run on {fuel.name} alone"
+        yield Shortfall(Kind.CONTRADICTORY, cause, "Correct fuel or ignition, or add [dual_fuel]")
+    if gas is None or fuel.is_gas:
+        return
+    if liquid is None or np.nansum(gas) > _STRAY_GAS * np.nansum(liquid):
+        cause = f"The column gas_kg_s shows gas flowing, and the trip file says {fuel.name} alone"
+        yield Shortfall(Kind.CONTRADICTORY, cause, "Check that it is the right recording, and the mode in [dual_fuel]")
+
+
 def _flowing(kg_s: Floats | None) -> Floats | None:
     return kg_s if kg_s is not None and np.nansum(kg_s) > 0 else None
 
@@ -68,6 +84,7 @@ def _flowing(kg_s: Floats | None) -> Floats | None:
 def _of_two(trip: Trip, two: DualFuel, diesel: Fuel, liquid: Floats | None, gas: Floats | None, count: int) -> Fuelling:
     """Annex 15, 5.4: the type is the approval's, and the limits follow the trip's own GER."""
     place, used, ger, flow, warnings = trip.file.place("dual_fuel"), two.gas_used, None, None, []
+    shortfalls = []
     carbon_pct: Floats = np.broadcast_to(diesel.carbon_pct, count)
     if liquid is not None and gas is not None and (known := np.isfinite(liquid + gas)).any():
         gas_kg, diesel_kg = (max(float(each[known].sum()), 1e-12) for each in (gas, liquid))
@@ -86,8 +103,15 @@ def _of_two(trip: Trip, two: DualFuel, diesel: Fuel, liquid: Floats | None, gas:
     elif engine_type is EngineType.TYPE_3A:
         raise Refusal(f"{place}: so little gas without a diesel mode is type 3A, which is not allowed. Add its type")
     elif two.ger is None:
-        warnings.append(f"Type {engine_type} is inferred from this trip. State the approved type under [dual_fuel]")
+        cause = f"Type {engine_type}, which sets the limits, is inferred from this trip"
+        shortfalls.append(Shortfall(Kind.ASSUMED, cause, "State the approved type, or ger, under [dual_fuel]"))
     if ger is not None and two.type_at(ger, trip.regulation) != engine_type:
-        warnings.append(f"A gas energy ratio of {100 * ger:.1f} % is not of type {engine_type}. Check both fuel flows")
+        cause = f"A gas energy ratio of {100 * ger:.1f} % is not of type {engine_type}"
+        if engine_type in (two.type_at(ger + margin, trip.regulation) for margin in (-_GER_MARGIN, _GER_MARGIN)):
+            warnings.append(f"{cause}, but is near it. The type stays that of the approval")
+        else:
+            shortfalls.append(Shortfall(Kind.CONTRADICTORY, cause, "Check the type, and both fuel flows"))
     limits = DualFuelLimits(engine_type, for_limits, used.is_natural, trip.regulation)
-    return Fuelling(raw_fuel(engine_type, used, diesel), flow, carbon_pct, limits, ger, tuple(warnings))
+    return Fuelling(
+        raw_fuel(engine_type, used, diesel), flow, carbon_pct, limits, ger, tuple(warnings), tuple(shortfalls)
+    )

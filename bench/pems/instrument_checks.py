@@ -8,57 +8,95 @@ import numpy as np
 
 from bench.errors import Refusal
 from bench.pems.aligning import ANALYSERS
+from bench.pems.rates import must_correct
 from bench.pems.result import Evaluation
 from bench.pems.trip_file import Measured, Zero
+from cycles.arrays import Floats
 from cycles.checks.findings import tidy
 from cycles.criterion import Criterion, Verdict, between, within
 from cycles.emissions.pollutants import Pollutant
-from cycles.pems import pn_analyser
-from cycles.pems.checks import Check, Strict, advisory, lasting, longest_run, voiding
+from cycles.pems import pn_analyser, torque
+from cycles.pems.checks import Check, Need, Strict, advisory, lasting, longest_run
+from cycles.verdicts import Compliance
 
 _MOVING_KM_H = 10.0  # by the ECU. A receiver that then gives 0 has no fix
+_ALIGN = 'If the signals are not aligned, set alignment = "correlation"'
+_GPS = Need.column("gps_km_h")
 
 
 def instrument_checks(found: Evaluation) -> Iterator[Check]:
     regulation, fit = found.trip.regulation, found.fuel_check and found.fuel_check.fit
     r2, slope = (tidy(fit.r2), tidy(fit.slope)) if fit else (None, None)
     needs = _fuel_needs(found)
-    yield Check(between("fuel_flow.r2", r2, regulation, "pems.fuel.r2_min", None, ideal=1.0), needs)
+    remedy = "" if found.trip.given.alignment == "correlation" else _ALIGN
+    yield Check(between("fuel_flow.r2", r2, regulation, "pems.fuel.r2_min", None, ideal=1.0), needs, remedy=remedy)
     yield advisory(between("fuel_flow.slope", slope, regulation, "pems.fuel.slope_min", "pems.fuel.slope_max"), needs)
-    yield advisory(
-        within("highest_torque.against_the_map", _torque_excess_pct(found), regulation, "pems.torque_pct", "%"), "map"
-    )
+    yield from _torque(found)
     yield from _gps(found)
     for name in ANALYSERS.values():
         if Pollutant(name) in found.rates.flows:
             checks = _particles(found) if name == "pn" else _gas(found, name)
             # An analyser that no verdict rests on cannot void the others.
-            yield from checks if _counts(found, name) else (advisory(each.criterion, each.needs) for each in checks)
+            yield from checks if name in found.counting else (advisory(each.criterion, each.needs) for each in checks)
     if Pollutant.NMHC in found.rates.uncorrected and found.is_judged(Pollutant.NMHC):
         yield _drift_effect(found, Pollutant.NMHC)
 
 
-def _counts(found: Evaluation, name: Measured) -> bool:
-    if name in ("thc", "ch4") and found.is_judged(Pollutant.NMHC):
-        return True
-    return name == "co2" or found.is_judged(Pollutant(name))
+def needless_corrections(found: Evaluation) -> list[Measured]:
+    """Under 2 % a correction is the manufacturer's choice (A.1.2.7.4), and near zero it easily makes over 6 %.
+
+    One that nobody asked for does not void a trip whose factor is within its limit with it.
+    """
+    if "drift_correction" in found.trip.given.model_fields_set:
+        return []
+    names: set[Measured] = set()
+    for pollutant, limit in found.deciding.items():
+        if (
+            limit.passed
+            and pollutant in found.rates.uncorrected
+            and not _drift_effect(found, pollutant).criterion.passed
+        ):
+            names |= {name for name in found.analysers_of(pollutant) if _is_optional(found, name)}
+    return sorted(names)
 
 
-def _fuel_needs(found: Evaluation) -> str:
-    flow = (
-        "fuel_kg_s and gas_kg_s" if found.fuelling.dual else "gas_kg_s" if found.fuelling.fuel.is_gas else "fuel_kg_s"
-    )
-    absent = ["co2_ppm"] * (Pollutant.CO2 not in found.rates.flows) + [flow] * (found.fuelling.flow_kg_s is None)
-    return " and ".join(absent) or "a fuel flow that varies"
+def _is_optional(found: Evaluation, name: Measured) -> bool:
+    return name in found.rates.drifts and not must_correct(found.trip, found.rates.drifts[name])
 
 
-def _torque_excess_pct(found: Evaluation) -> float | None:
-    """Where the ECU's torque comes nearest to the full-load curve, or goes farthest over it."""
-    if not (curve := found.trip.full_load):
-        return None
-    full_nm = curve.at(found.aligned.channels["speed_rpm"])
-    ratio = found.aligned.channels["torque_nm"] / np.where(full_nm > max(curve.peak_torque_nm / 2, 0), full_nm, np.nan)
-    return tidy(100 * (np.fmax.reduce(ratio) - 1))
+def _fuel_needs(found: Evaluation) -> Need:
+    if Pollutant.CO2 not in found.rates.flows:
+        return Need.column("co2_ppm")
+    if found.fuelling.flow_kg_s is not None:
+        return Need("a fuel flow that varies", "Check the ECU's fuel flow")
+    if found.fuelling.dual:
+        return Need("both fuel flows", "Record fuel_kg_s and gas_kg_s")
+    return Need.column("gas_kg_s" if found.fuelling.fuel.is_gas else "fuel_kg_s")
+
+
+def _torque(found: Evaluation) -> Iterator[Check]:
+    """Annex 8, 5.1.2. Over the tolerance the engine has failed; a point that was not reached may be shown later."""
+    channels, shown = found.aligned.channels, found.trip.given.full_load_shown
+    highest = _against_map(found, "highest_torque", channels["speed_rpm"], channels["torque_nm"])
+    needs = Need("a speed in the map's working range", "Check the map") if found.trip.full_load else Need.key("map")
+    is_short = highest.passed is False and (highest.value or 0.0) < 0
+    if shown:
+        yield Check(replace(highest, lower=None, ideal=None), needs, Compliance.FAIL)
+        later = _against_map(found, "full_load_shown", np.array([shown.speed_rpm]), np.array([shown.torque_nm]))
+        yield Check(later, replace(needs, remedy="Show full load below the speed of maximum power"), Compliance.FAIL)
+    elif is_short:
+        cause = f"The ECU's torque stays {abs(highest.value or 0.0):.1f} % or more below the full-load curve"
+        remedy = "Show full load on a later drive, and give the ECU's speed_rpm and torque_nm as full_load_shown"
+        yield Check(highest, needs, Verdict.INCOMPLETE, cause=cause, remedy=remedy)
+    else:
+        yield Check(highest, needs, Compliance.FAIL)
+
+
+def _against_map(found: Evaluation, name: str, speed_rpm: Floats, torque_nm: Floats) -> Criterion:
+    """On a declared market fuel, the ECU's torque is divided by the power correction first (Appendix 4)."""
+    curve, correction = found.trip.full_load, found.trip.given.power_correction
+    excess_pct = tidy(torque.excess_pct(curve, speed_rpm, torque_nm / correction)) if curve else None
+    return within(f"{name}.against_the_map", excess_pct, found.trip.regulation, "pems.torque_pct", "%")
 
 
 def _gps(found: Evaluation) -> Iterator[Check]:
@@ -67,9 +105,9 @@ def _gps(found: Evaluation) -> Iterator[Check]:
         stands = (aligned.or_nan("gps_km_h") == 0) & (aligned.or_nan("vehicle_km_h") > _MOVING_KM_H)
         longest = longest_run(lost := np.isnan(sum(channels[1:], channels[0])) | lasting(stands, aligned.period_s))
         loss_pct, gap_s = tidy(100 * lost.mean()), tidy((longest.stop - longest.start) * aligned.period_s)
-    yield voiding(between("gps.loss", loss_pct, regulation, None, "pems.gps.loss_pct", "%", 0.0), "gps_km_h")
+    yield Check(between("gps.loss", loss_pct, regulation, None, "pems.gps.loss_pct", "%", 0.0), _GPS, Verdict.VOID)
     gap = between("gps.longest_gap", gap_s, regulation, None, "pems.gps.gap_s", "s", 0.0)
-    yield advisory(Strict.of(gap), "gps_km_h")
+    yield advisory(Strict.of(gap), _GPS)
 
 
 def _gas(found: Evaluation, name: Measured) -> Iterator[Check]:
@@ -78,20 +116,29 @@ def _gas(found: Evaluation, name: Measured) -> Iterator[Check]:
     check = analyser.drift and analyser.drift.check
     drift_pct = max(check.zero_pct, check.span_pct, key=abs) if check else None
     size = Strict.of(within(f"{name}.drift", drift_pct, regulation, "pems.drift.full_scale_pct", "% FS"))
-    if pollutant in found.rates.uncorrected:
-        yield from (advisory(size), _drift_effect(found, pollutant))
+    if name in found.rates.drifts:
+        yield advisory(size, Need())
     else:
-        yield voiding(size, "drift under [analysers.NAME]")
+        yield Check(size, Need.key("drift under [analysers.NAME]"), Verdict.VOID)
+    if pollutant in found.rates.uncorrected:
+        yield _drift_effect(found, pollutant)
     age = _age(found, name, analyser.linearity_checked, "pems.linearity_months")
-    yield voiding(age, "date, and linearity_checked under [analysers.NAME]")
+    yield Check(
+        age, Need.key("linearity_checked under [analysers.NAME]" if found.trip.given.date else "date"), Verdict.VOID
+    )
 
 
 def _drift_effect(found: Evaluation, pollutant: Pollutant) -> Check:
     rates, used = found.rates, found.selection.used
     after, before = (float(np.nansum(flows[pollutant][used])) for flows in (rates.flows, rates.uncorrected))
-    effect_pct = tidy(100 * (after - before) / abs(before)) if before else None
+    effect_pct = 0.0 if after == before else tidy(100 * (after - before) / abs(before)) if before else None
     effect = within(f"{pollutant}.drift_correction", effect_pct, found.trip.regulation, "pems.drift.effect_pct", "%")
-    return Check(effect, "an uncorrected result other than zero", Verdict.VOID)
+    remedy = ""
+    if any(_is_optional(found, name) for name in found.analysers_of(pollutant)):
+        remedy = 'So little drift need not be corrected: set drift_correction = "when_required"'
+    return Check(
+        effect, Need("an uncorrected result other than zero", "Check the analyser"), Verdict.VOID, remedy=remedy
+    )
 
 
 def _particles(found: Evaluation) -> Iterator[Check]:
@@ -99,13 +146,15 @@ def _particles(found: Evaluation) -> Iterator[Check]:
     zero = found.trip.given.analyser("pn").zero or Zero()
     for when, value in (("before", zero.pre_per_cm3), ("after", zero.post_per_cm3)):
         criterion = pn_analyser.zero(f"pn.zero_{when}", value, zero.specified_per_cm3, regulation)
-        yield voiding(criterion, "zero under [analysers.pn]")
+        yield Check(criterion, Need.key("zero under [analysers.pn]"), Verdict.VOID)
     age = _age(found, "pn", record.given.checked if record else None, "pems.pn.linearity_months")
-    yield voiding(age, "date, and a pn_analyser file with the date checked")
+    needs = Need.key("checked", pn_analyser.FILE) if found.trip.given.date else Need.key("date")
+    yield Check(age, needs if record else Need.key("pn_analyser, the file of its checks"), Verdict.VOID)
     for each in record.checks if record else ():
         criterion = replace(each.criterion, name=f"pn.{each.criterion.name}")
-        failure = Verdict.VOID if each.failure is Verdict.NOT_VALID else each.failure
-        yield Check(criterion, "its figure in the pn_analyser file", failure, is_required=False)
+        yield replace(
+            each, criterion=criterion, failure=Verdict.VOID if each.failure is Verdict.NOT_VALID else each.failure
+        )
 
 
 def _age(found: Evaluation, name: Measured, checked: datetime.date | None, figure: str) -> Criterion:

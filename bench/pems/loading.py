@@ -18,14 +18,17 @@ from bench.records.files import hashes_of
 from bench.records.named_files import named_file
 from bench.records.quantities import SPEED, TORQUE
 from bench.records.reading.account import Account
+from bench.records.reading.columns import Column
 from bench.records.reading.profile import Profile
 from bench.records.reading.timeline import Timeline
 from bench.records.recordings import is_simulated, open_recording, refuse_practice
 from cycles.engine_map import TorqueCurve
+from cycles.pems.torque import between_fuels
 from cycles.regulation import Regulation
 from cycles.signal import Signal
 
 RUNNING_RPM = 50.0
+_OTHER_FUEL = (0.7, 1.3)  # times the torque; no two reference fuels are farther apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,10 @@ class Trip:
     recording: Path
     signals: Mapping[str, Signal]  # as recorded; one without samples is a column that is empty
     account: Account
+    unused: tuple[Column, ...]
     is_generated: bool
     full_load: TorqueCurve | None
+    other_full_load: TorqueCurve | None  # of torque_correction
     pn_analyser: AnalyserRecord | None
     hashes: Mapping[str, str]
     regulation: Regulation
@@ -50,18 +55,37 @@ def load_trip(path: Path, regulation: Regulation) -> Trip:
     profile = load_profile(paths["profile"], CHANNELS) if given.profile else Profile(settled_in="profile")
     timeline = open_recording(paths["recording"], profile, tuple(CHANNELS.values()))
     refuse_practice(timeline.table)
+    signals, account = _signals(timeline), timeline.table.account
+    read = {index for _, index in account.columns}
+    full_load, other_full_load = read_map(paths["map"])[0] if given.map else None, None
+    if full_load and given.torque_correction:
+        paths["other_map"] = named_file(file, given.torque_correction.map, "torque_correction", "map")
+        other_full_load = _on_other_fuel(paths["other_map"], full_load)
     return Trip(
         file,
         given,
         paths["recording"],
-        _signals(timeline),
-        timeline.table.account,
+        signals,
+        account,
+        tuple(column for column in timeline.table.columns if column.index not in read),
         is_simulated(timeline.table),
-        read_map(paths["map"])[0] if given.map else None,
+        full_load,
+        other_full_load,
         check_analyser(paths["pn_analyser"], regulation) if given.pn_analyser else None,
         hashes_of(path, *paths.values()),
         regulation,
     )
+
+
+def _on_other_fuel(path: Path, first: TorqueCurve) -> TorqueCurve:
+    other = read_map(path)[0]
+    ratio = between_fuels(first.speed_rpm, first, other, 1.0)
+    if ratio.min() < _OTHER_FUEL[0] or ratio.max() > _OTHER_FUEL[1]:
+        raise Refusal(
+            f"{path}: its torque is {ratio.min():.2f} to {ratio.max():.2f} times that of map, which another fuel does "
+            "not explain. Give the same engine's full-load curves on its two reference fuels"
+        )
+    return other
 
 
 def _signals(timeline: Timeline) -> dict[str, Signal]:

@@ -69,10 +69,10 @@ def trip_svg(found: Evaluation) -> str:
             if spans:
                 across = axes.get_xaxis_transform()
                 strips.entries["Not evaluated"] = axes.broken_barh(spans, (0, 1), transform=across, color=PALE, lw=0)
-            if found.route and values is aligned.vehicle_km_h:
-                for part, where in ((p, w) for p, w in found.route.parts.items() if w.stop > w.start):
-                    axes.axvline(time_s[where.start], color=ORANGE, lw=0.8)
-                    axes.text(time_s[where.start], 1.04, part, color=ORANGE, transform=axes.get_xaxis_transform())
+            if found.route and found.route.set_by != "speed bands" and values is aligned.vehicle_km_h:
+                for part, from_s in ((p, time_s[flags][0]) for p, flags in found.route.parts.items() if flags.any()):
+                    axes.axvline(from_s, color=ORANGE, lw=0.8)
+                    axes.text(from_s, 1.04, part, color=ORANGE, transform=axes.get_xaxis_transform())
         return strips.svg()
 
 

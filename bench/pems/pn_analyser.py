@@ -11,11 +11,13 @@ from pydantic import Field, model_validator
 
 from bench.config.sizes import sized
 from bench.config.toml_file import TomlFile
+from bench.pems import check_phrases
 from bench.pems.trip_file import Count, Text
 from cycles.criterion import Criterion, Verdict, between
 from cycles.pems import pn_analyser
-from cycles.pems.checks import Check, Strict, validity
+from cycles.pems.checks import Check, Need, Strict, validity
 from cycles.regulation import Regulation
+from cycles.verdicts import Kind, Shortfall
 from instruments.driver import Settings
 
 _Seconds = Annotated[float, sized(0, 100, "in seconds")]
@@ -49,6 +51,7 @@ class AnalyserFile(Settings):
     example: bool = False  # its figures are made up
     analyser: Text = ""
     checked: datetime.date | None = None
+    calibrated_to: Literal["R83", "R154"] | None = None  # that stands for linearity, efficiency and removal
     delay_s: _Seconds | None = None
     rise_s: _Seconds | None = None
     residence_s: _Seconds | None = None
@@ -71,36 +74,74 @@ class AnalyserRecord:
     checks: Sequence[Check]
 
     @property
+    def implausible(self) -> Iterator[Shortfall]:
+        points = self.given.linearity
+        if points and points.reading_per_cm3 == points.reference_per_cm3:
+            cause = "Each reading of the PN analyser's linearity check equals its reference, as no counter's do"
+            yield Shortfall(Kind.IMPLAUSIBLE, cause, "Give what the analyser read as reading_per_cm3")
+
+    @property
+    def shortfalls(self) -> list[Shortfall]:
+        return [*check_phrases.shortfalls(self.checks), *self.implausible]
+
+    @property
     def verdict(self) -> Verdict:
-        return validity(self.checks)
+        return validity(self.checks, self.shortfalls)
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why it is not valid."""
+        return [*check_phrases.failures(self.checks), *map(str, self.shortfalls)]
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = check_phrases.warnings(self.checks)
+        if self.given.calibrated_to:
+            warnings.append(f"It is stated to be calibrated to UN {self.given.calibrated_to}, which A.2.2.5 accepts")
+        return warnings
 
 
 def check_analyser(path: Path, regulation: Regulation) -> AnalyserRecord:
     given = TomlFile(path).checked(AnalyserFile)
-    return AnalyserRecord(given, tuple(_checks(given, regulation)))
+    checks = list(_calibration(given, regulation))
+    if given.calibrated_to:
+        checks = [check for check in checks if check.criterion.passed is not None]
+    return AnalyserRecord(given, (*checks, *_build(given, regulation)))
 
 
-def _checks(given: AnalyserFile, regulation: Regulation) -> Iterator[Check]:
-    def at_most(name: str, key: str, unit: str) -> Criterion:
-        return between(name, getattr(given, key), regulation, None, f"pems.pn.{key}", unit, 0.0)
-
+def _calibration(given: AnalyserFile, regulation: Regulation) -> Iterator[Check]:
     if points := given.linearity:
         reference, reading = np.array(points.reference_per_cm3), np.array(points.reading_per_cm3)
         yield from pn_analyser.linearity_checks(reference, reading, points.particle_nm, regulation)
     else:
         bounds = ("pems.pn.linearity.line.slope_min", "pems.pn.linearity.line.slope_max")
-        yield Check(between("linearity.slope", None, regulation, *bounds), "[linearity]")
+        yield Check(between("linearity.slope", None, regulation, *bounds), _key("[linearity]"))
     yield from pn_analyser.efficiency_checks({int(nm): e for nm, e in given.efficiency.items()}, regulation)
-    yield Check(at_most("multiple_charge_correction", "multiple_charge_pct", "%"), "multiple_charge_pct")
+    charge = _at_most(given, "multiple_charge_correction", "multiple_charge_pct", "%", regulation)
+    yield Check(charge, _key("multiple_charge_pct"))
     for aerosol, run in (("tetracontane", given.tetracontane), ("alkane", given.alkane)):
         if run:
             yield from pn_analyser.removal_checks(aerosol, **run.model_dump(), regulation=regulation)
         else:
-            yield Check(pn_analyser.removal(aerosol, None, regulation), f"[{aerosol}]")
+            yield Check(pn_analyser.removal(aerosol, None, regulation), _key(f"[{aerosol}]"))
+
+
+def _build(given: AnalyserFile, regulation: Regulation) -> Iterator[Check]:
+    """Its times and temperatures."""
     for name in ("delay", "rise", "residence"):
-        yield Check(Strict.of(at_most(f"{name}_time", f"{name}_s", "s")), f"{name}_s")
+        yield Check(Strict.of(_at_most(given, f"{name}_time", f"{name}_s", "s", regulation)), _key(f"{name}_s"))
     if not given.diluted_at_tailpipe:
-        yield Check(between("line_temperature", given.line_k, regulation, "pems.pn.line_k", None, "K"), "line_k")
+        yield Check(between("line_temperature", given.line_k, regulation, "pems.pn.line_k", None, "K"), _key("line_k"))
     # A.2.2.5.1.4: it may be cooler if it removes the volatiles, and so those checks decide.
-    yield Check(between("heated_section", given.heated_k, regulation, "pems.pn.heated_k", None, "K"), "heated_k", None)
-    yield Check(at_most("heated_section.swing", "heated_either_way_k", "°C"), "heated_either_way_k")
+    heated = between("heated_section", given.heated_k, regulation, "pems.pn.heated_k", None, "K")
+    yield Check(heated, _key("heated_k"), None)
+    swing = _at_most(given, "heated_section.swing", "heated_either_way_k", "°C", regulation)
+    yield Check(swing, _key("heated_either_way_k"))
+
+
+def _at_most(given: AnalyserFile, name: str, key: str, unit: str, regulation: Regulation) -> Criterion:
+    return between(name, getattr(given, key), regulation, None, f"pems.pn.{key}", unit, 0.0)
+
+
+def _key(name: str) -> Need:
+    return Need.key(name, pn_analyser.FILE)

@@ -1,6 +1,6 @@
 """From aligned readings to power and emissions at each sample: drift, dry to wet, hydrocarbons, and then mass."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from cycles.emissions.pollutants import Pollutant
 from cycles.engine_map import power_kw
 from cycles.pems.checks import lasting
 from cycles.pems.instantaneous import flow_of, wet_by_carbon, wet_by_flows
+from cycles.pems.torque import between_fuels
 
 _MOST_POWER = 1.5  # times the declared maximum
 _UNDER_LOAD = 0.1  # of it
@@ -31,11 +32,13 @@ class Rates:
     exhaust_kg_s: Floats
     flows: Mapping[Pollutant, Floats]  # g/s, or particles per second
     uncorrected: Mapping[Pollutant, Floats]  # of each gas that a drift correction moved
+    drifts: Mapping[Measured, DriftCheck]  # that were corrected for
     lacking: Mapping[Pollutant, str]  # set up, and why it has no data
     equation: int | None  # from dry to wet, if any reading was dry
 
 
-def rates_of(trip: Trip, aligned: Aligned, fuelling: Fuelling) -> Rates:
+def rates_of(trip: Trip, aligned: Aligned, fuelling: Fuelling, as_read: Container[Measured] = ()) -> Rates:
+    """The analysers in `as_read` are not corrected for drift."""
     power = _power_kw(trip, aligned)
     exhaust, flow_kg_s = _exhaust_kg_s(trip, aligned, fuelling, float(np.nanmean(power)))
     read, lacking = _readings(trip, aligned)
@@ -44,7 +47,7 @@ def rates_of(trip: Trip, aligned: Aligned, fuelling: Fuelling) -> Rates:
     exhaust = np.where(lasting(loaded & (flow_kg_s <= 0), aligned.period_s), np.nan, exhaust)
     if "co2" in read:
         read["co2"] = np.where(lasting(loaded & (read["co2"] < _AIR_PPM), aligned.period_s), np.nan, read["co2"])
-    drifts = {name: check for name in read if (check := applied_drift(trip, name))}
+    drifts = {name: check for name in read if name not in as_read and (check := _applied_drift(trip, name))}
     factor, equation = None, None
     corrected = read | {name: check.corrected(read[name]) for name, check in drifts.items()}
     if dry := [name for name in read if trip.given.analyser(name).basis == "dry"]:
@@ -63,21 +66,23 @@ def rates_of(trip: Trip, aligned: Aligned, fuelling: Fuelling) -> Rates:
         wet = _with_hydrocarbons(wet, trip.given.hydrocarbons)
         return {pollutant: flow_of(pollutant, values, exhaust, fuelling.fuel) for pollutant, values in wet.items()}
 
-    moved = {*drifts, *[Pollutant.NMHC] * ("thc" in drifts or "ch4" in drifts)}
+    moved = {Pollutant(name) for name in drifts}
+    if "thc" in drifts or "ch4" in drifts:
+        moved.add(Pollutant.NMHC)
     uncorrected = {each: flow for each, flow in flows(read).items() if each in moved} if drifts else {}
     final = flows(corrected)
     if "ch4" in read and Pollutant.CH4 not in (*final, *lacking):
         lacking[Pollutant.CH4] = "it is read through a cutter, which needs thc_ppm too"
     if Pollutant.THC in lacking or Pollutant.CH4 in lacking:
         lacking[Pollutant.NMHC] = "it needs both THC and CH4"
-    return Rates(power, exhaust, final, uncorrected, lacking, equation)
+    return Rates(power, exhaust, final, uncorrected, drifts, lacking, equation)
 
 
-def applied_drift(trip: Trip, name: Measured) -> DriftCheck | None:
+def _applied_drift(trip: Trip, name: Measured) -> DriftCheck | None:
     drift = trip.given.analyser(name).drift
-    return (
-        drift.check if drift and (trip.given.drift_correction == "always" or must_correct(trip, drift.check)) else None
-    )
+    if not drift or (trip.given.drift_correction == "when_required" and not must_correct(trip, drift.check)):
+        return None
+    return drift.check
 
 
 def must_correct(trip: Trip, check: DriftCheck) -> bool:
@@ -86,8 +91,12 @@ def must_correct(trip: Trip, check: DriftCheck) -> bool:
 
 def _power_kw(trip: Trip, aligned: Aligned) -> Floats:
     power = power_kw(np.maximum(aligned.channels["speed_rpm"], 0.0), np.maximum(aligned.channels["torque_nm"], 0.0))
+    if trip.given.torque_correction and trip.full_load and trip.other_full_load:
+        share = trip.given.torque_correction.share
+        power *= between_fuels(aligned.channels["speed_rpm"], trip.full_load, trip.other_full_load, share)
     if not np.isfinite(power).any():
         raise Refusal(f"{trip.recording}: torque_nm has no samples while the engine runs. Export it again")
+    power[np.isnan(power) & (aligned.channels["speed_rpm"] <= 0)] = 0.0  # an ECU gives no torque in a stop-start pause
     if (over := power > _MOST_POWER * trip.given.max_power_kw).mean() > 0.01:
         raise Refusal(
             f"{trip.file.place('max_power_kw')}: the recording shows {power[over].max():.0f} kW, which is far more. "
@@ -109,7 +118,8 @@ def _exhaust_kg_s(trip: Trip, aligned: Aligned, fuelling: Fuelling, mean_kw: flo
     # Only too little for the work is refused: a trip that mostly idles has any amount for each kWh.
     work_kwh = mean_kw if 3600 * known.mean() < mean_kw else None
     if cause := sizes.wrong_size("exhaust_kg_s", known, 3600, work_kwh):
-        raise Refusal(f"{trip.recording}: {cause}" + ". Put the true unit in its heading" * ("unit" in cause))
+        remedy = ". Put the true unit in its heading" if "unit" in cause else ""
+        raise Refusal(f"{trip.recording}: {cause}{remedy}")
     return exhaust, metered
 
 

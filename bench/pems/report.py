@@ -1,8 +1,10 @@
 """The reports of a vehicle, of a family and of a particle analyser."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from bench.pems import phrases, plots, tables, treatment
+from bench.evaluation import wording
+from bench.pems import check_phrases, phrases, plots, tables, treatment
 from bench.pems.pn_analyser import AnalyserRecord
 from bench.pems.result import TripResult
 from bench.pems.treatment import csv_tables
@@ -13,26 +15,29 @@ from bench.reports.document import Banner, Block, Column, Document, Facts, Headi
 from bench.reports.phrases import as_sentence, first_few, shortened, stated
 from cycles.pems.checks import Check
 from cycles.regulation import Regulation
+from cycles.verdicts import Purpose
 
 _ANNEX_8 = "UN Regulation No. 49, Annex 8"
-_GENERATED = ("GENERATED", phrases.GENERATED)
-_UNSTAMPED = ("", "")
 
 
 def vehicle_document(vehicle: VehicleResult, hashes: Mapping[str, str], command: str) -> Document:
     trip, reasons = vehicle.trip, list(phrases.reasons(vehicle))
-    method = f"{_ANNEX_8}, letter {trip.given.letter}" + ", with Annex 15" * bool(trip.given.dual_fuel)
-    lines = first_few(reasons, 5, "under Deviations") or [
+    method = f"{_ANNEX_8}, letter {trip.given.letter}"
+    if trip.given.dual_fuel:
+        method += ", with Annex 15"
+    if trip.given.kind.shares != replace(trip.given.kind, law="r49").shares:
+        method += ", with the trip shares of EU law"
+    lines = first_few(phrases.vehicle_lines(vehicle), 5, "under Deviations") or [
         "The trip broke no rule, and every final factor is within its limit"
     ]
-    blocks: list[Block] = [_about(vehicle), _banner(phrases.headline(vehicle), vehicle.verdict, lines)]
+    blocks: list[Block] = [_about(vehicle), _banner(vehicle.verdict, lines)]
     blocks += summary.warnings((), trip.regulation)
     blocks += _trip(vehicle.main, "")
     if vehicle.on_diesel:
         blocks += _trip(vehicle.on_diesel, "Diesel mode: ")
     blocks += _conventions(phrases.CONVENTIONS)
     blocks += _closing(method, [*reasons, *phrases.remarks(vehicle)], trip.regulation, hashes, command)
-    stamp = _GENERATED if vehicle.is_generated else _UNSTAMPED
+    stamp = _stamp(vehicle.is_generated, trip.given.purpose)
     return Document(
         "On-road test report", method, _identity(shortened(vehicle.name, 50), hashes), *stamp, tuple(blocks)
     )
@@ -47,7 +52,7 @@ def family_document(family: Family, hashes: Mapping[str, str], command: str) -> 
     plan = family.regulation.weakest(*(name for name in family.regulation.figures if name.startswith("pems.family.")))
     blocks = (
         Facts((("Engine", stated(family.vehicles[0].trip.given.engine)), _issued()), columns=2),
-        _banner(phrases.family_headline(family), family.verdict, phrases.family_lines(family)),
+        _banner(family.verdict, phrases.family_lines(family)),
         *summary.warnings((), family.regulation),
         Heading("Final conformity factors, by work", 2),
         tables.family_table(family),
@@ -56,23 +61,23 @@ def family_document(family: Family, hashes: Mapping[str, str], command: str) -> 
         *_conventions(("Vehicles count in the order given, and the plan ends at its first decision",)),
         *_closing(f"{_ANNEX_8}, 3.1", [*phrases.family_remarks(family)], family.regulation, hashes, command),
     )
-    stamp = _GENERATED if family.is_generated else _UNSTAMPED
+    stamp = _stamp(family.is_generated, family.purpose)
     return Document("In-service conformity of a family", _ANNEX_8, _identity("Family", hashes), *stamp, blocks)
 
 
 def analyser_document(
     record: AnalyserRecord, regulation: Regulation, hashes: Mapping[str, str], command: str
 ) -> Document:
-    given, method, reasons = record.given, f"{_ANNEX_8}, A.2.2.5", list(phrases.check_reasons(record.checks))
+    given, method, reasons = record.given, f"{_ANNEX_8}, A.2.2.5", record.reasons
     blocks = (
         Facts((("Analyser", stated(given.analyser)), ("Checked", stated(given.checked)), _issued()), columns=2),
-        _banner(phrases.word(record.verdict), record.verdict, reasons or ["Every requirement is met"]),
+        _banner(record.verdict, reasons or ["Every requirement is met"]),
         *summary.warnings((), regulation),
         *_checks(record.checks),
         Plot(plots.analyser_svg(given, regulation), "The readings against their references."),
-        *_closing(method, [*reasons, *phrases.check_warnings(record.checks)], regulation, hashes, command),
+        *_closing(method, [*reasons, *record.warnings], regulation, hashes, command),
     )
-    stamp = ("EXAMPLE", phrases.MADE_UP) if record.given.example else _UNSTAMPED
+    stamp = ("EXAMPLE", phrases.MADE_UP) if record.given.example else ("", "")
     return Document("Record of a PN analyser's checks", method, _identity("PN analyser", hashes), *stamp, blocks)
 
 
@@ -86,7 +91,7 @@ def _about(vehicle: VehicleResult) -> Facts:
         fuel = f"{given.fuel}, in the diesel mode of a dual-fuel engine"
     rows = (
         ("Vehicle", stated(given.vehicle)),
-        ("Category", given.category + ", city bus" * given.city_bus),
+        ("Category", f"{given.category}, city bus" if given.city_bus else given.category),
         ("Engine", stated(given.engine)),
         ("Fuel", fuel),
         ("Maximum power", stated(given.max_power_kw, "kW")),
@@ -106,11 +111,11 @@ def _trip(result: TripResult, mode: str) -> Iterator[Block]:
         return Heading(mode + text, 2, new_page)
 
     yield heading("Table 6a", new_page=bool(mode))
-    yield tables.factors_table(found)
+    yield tables.factors_table(result)
     yield from tables.trip_tables(result)
-    for text in first_few(phrases.warnings(result), 3, "under Deviations"):
+    for text in first_few(result.warnings, 3, "under Deviations"):
         yield Paragraph(f"Warning. {as_sentence(text)}", "warning")
-    if left_out := list(phrases.left_out(result)):
+    if left_out := check_phrases.left_out(result.checks):
         yield Paragraph(" ".join(map(as_sentence, left_out)), "muted")
     yield heading("The windows that decide", new_page=True)
     if (deciding := tables.deciding_table(found)).rows:
@@ -142,8 +147,16 @@ def _checks(checks: Sequence[Check]) -> Iterator[Block]:
     yield Paragraph(f"A limit with < or > excludes its bound. An advisory check only warns. {legend}", "muted")
 
 
-def _banner(word: str, verdict: str, lines: Iterable[str]) -> Banner:
-    return Banner(word, phrases.tone(verdict), tuple(map(as_sentence, lines)))
+def _stamp(is_generated: bool, purpose: Purpose) -> tuple[str, str]:
+    """The words on every page, and the note beside them."""
+    stamps = {"GENERATED": phrases.GENERATED} if is_generated else {}
+    if purpose == "development":
+        stamps["DEVELOPMENT"] = "Figures only, of no real vehicle" if is_generated else wording.FIGURES_ONLY
+    return ", ".join(stamps), next(reversed(stamps.values()), "")
+
+
+def _banner(verdict: str, lines: Iterable[str]) -> Banner:
+    return Banner(phrases.word(verdict), phrases.tone(verdict), tuple(map(as_sentence, lines)))
 
 
 def _conventions(texts: Sequence[str]) -> Iterator[Block]:

@@ -22,8 +22,12 @@ class Selection:
     samples: Samples
     used: Flags
     began_because: str
-    dropped_s: Mapping[str, float]  # each sample under its first reason
+    dropped: Mapping[str, Flags]  # each sample under its first reason
     gaps: Mapping[str, Flags]  # in what the result or the trip's validity rests on
+
+    @property
+    def dropped_s(self) -> dict[str, float]:
+        return {reason: round(int(flags.sum()) * self.samples.period_s, 6) for reason, flags in self.dropped.items()}
 
     @property
     def in_gap(self) -> Flags:
@@ -49,9 +53,9 @@ def select(trip: Trip, aligned: Aligned, fuelling: Fuelling, rates: Rates, limit
         "ambient": outside_ambient(aligned.or_nan("ambient_k"), aligned.or_nan("ambient_kpa"), regulation),
         "missing": np.logical_or.reduce([*gaps.values(), *shared]),
     }
-    used, dropped_s = np.ones(len(time_s), dtype=bool), {}
+    used, dropped = np.ones(len(time_s), dtype=bool), {}
     for reason, flags in reasons.items():
-        dropped_s[reason] = round(int((used & flags).sum()) * period_s, 6)
+        dropped[reason] = used & flags
         used &= ~flags
     gaps |= {each.label: flags for each, flags in own.items()}
     others = {name: aligned.get(name) for name in ("ambient_k", "ambient_kpa")} | {"fuel flow": fuelling.flow_kg_s}
@@ -67,4 +71,4 @@ def select(trip: Trip, aligned: Aligned, fuelling: Fuelling, rates: Rates, limit
     co2_g = amounts.pop(Pollutant.CO2, None)
     work_kwh = rates.power_kw[used] * (period_s / 3600)
     samples = Samples(time_s[used], period_s, work_kwh, None if co2_g is None else co2_g / 1000, amounts, warm_from_s)
-    return Selection(samples, used, why, dropped_s, gaps)
+    return Selection(samples, used, why, dropped, gaps)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from bench.pems.phrases import factor_text, headline, tone
+from bench.pems.phrases import factor_text, tone, word
 from bench.pems.result import Evaluation, TripResult
 from bench.pems.vehicles import Family
 from bench.reports import criteria
@@ -16,10 +16,10 @@ from cycles.pems.limits import ON_THE_ROAD
 from cycles.pems.route import GUIDANCE_PCT, PARTS
 
 
-def factors_table(found: Evaluation) -> Table:
-    """The head of table 6a. What was not recorded is told in words."""
-    set_up = [each for each in found.limits if each in found.rates.flows or each in found.rates.lacking]
-    pollutants, rows = set_up or list(found.limits), []
+def factors_table(result: TripResult) -> Table:
+    """The head of table 6a."""
+    found, rows = result.found, []
+    pollutants = [each for each in found.limits if found.is_judged(each) or each in found.rates.flows]
     is_07_series, is_split = found.trip.given.letter.is_07_series, found.selection.samples.warm_from_s is not None
     kinds = {"CF_cold": "cold", "CF_warm": "warm"} if is_split else {"90th percentile of all": "percentile"}
     for name, method in (("Work", found.by_work), ("CO2", found.by_co2)):
@@ -37,7 +37,7 @@ def factors_table(found: Evaluation) -> Table:
             "Limit L, mg/kWh or #/kWh", *(f"{found.limits[each].value:.5g}" for each in pollutants), opens_group=True
         ),
         Row.of("Allowed factor", *allowed),
-        Row.of("By work, which decides", *(_outcome(found, each) for each in pollutants)),
+        Row.of("By work, which decides", *(_outcome(result, each) for each in pollutants)),
     ]
     return Table(
         (Column("Conformity factor", 52), *(Column(each.label, 24, "right") for each in pollutants)), tuple(rows)
@@ -57,14 +57,14 @@ def trip_tables(result: TripResult) -> Iterator[Block]:
             Row.of(
                 *(
                     Cell(text, "muted")
-                    for text in ("Guidance, recalled", "", "", "", *map("{:g} %".format, GUIDANCE_PCT.values()))
+                    for text in ("Guidance", "", "", "", *map("{:g} %".format, GUIDANCE_PCT.values()))
                 )
             ),
         ),
     )
     work, co2 = found.by_work, found.by_co2
     is_lowered = work.threshold_pct < found.trip.regulation[found.trip.given.letter.figure("power_pct")]
-    lowered = ", lowered by a recalled rule" * is_lowered
+    lowered = ", lowered" if is_lowered else ""
     yield Facts(
         (
             ("Work windows", _windows_text(work, f"over {work.threshold_pct:g} % of power{lowered}")),
@@ -117,26 +117,34 @@ def deciding_table(found: Evaluation) -> Table:
 
 def family_table(family: Family) -> Table:
     results = [result for vehicle in family.vehicles for result in vehicle.results]
-    shown, rows = [p for p in ON_THE_ROAD if any(p in result.found.deciding for result in results)], []
+    shown, rows = [p for p in ON_THE_ROAD if any(result.found.is_judged(p) for result in results)], []
     for vehicle in family.vehicles:
-        verdict = Cell(headline(vehicle), tone(vehicle.verdict)), "yes" if vehicle in family.counted else "no"
-        rows.append(Row.of(vehicle.name, *_finals(vehicle.main.found, shown), *verdict))
+        verdict = Cell(word(vehicle.verdict), tone(vehicle.verdict)), "yes" if vehicle in family.counted else "no"
+        rows.append(Row.of(vehicle.name, *_finals(vehicle.main, shown), *verdict))
         if vehicle.on_diesel:
-            rows.append(Row.of("in diesel mode", *_finals(vehicle.on_diesel.found, shown), "", ""))
+            rows.append(Row.of("in diesel mode", *_finals(vehicle.on_diesel, shown), "", ""))
     columns = (Column("Vehicle", 50), *(Column(each.label, 15, "right") for each in shown))
     return Table((*columns, Column("Verdict", 40), Column("Counts", 14)), tuple(rows))
 
 
-def _finals(found: Evaluation, pollutants: Sequence[Pollutant]) -> Iterator[Cell]:
-    for each in map(found.deciding.get, pollutants):
-        yield Cell(factor_text(each.value if each else None), "fail" if each and each.passed is False else "plain")
+def _finals(result: TripResult, pollutants: Sequence[Pollutant]) -> Iterator[Cell]:
+    for pollutant in pollutants:
+        criterion, is_over = (
+            result.found.deciding.get(pollutant),
+            result.passed(pollutant, result.found.by_work) is False,
+        )
+        yield Cell(factor_text(criterion.value if criterion else None), "fail" if is_over else "plain")
 
 
-def _outcome(found: Evaluation, pollutant: Pollutant) -> Cell:
-    passed = found.conformity(pollutant, found.by_work).passed
-    if passed is None or not found.is_judged(pollutant):
-        return Cell("not evaluated" if passed is None else "reported only", "muted")
-    return Cell("within", "pass") if passed else Cell("OVER", "fail")
+def _outcome(result: TripResult, pollutant: Pollutant) -> Cell:
+    found, passed = result.found, result.passed(pollutant, result.found.by_work)
+    if passed is not None:
+        return Cell("within", "pass") if passed else Cell("OVER", "fail")
+    if found.conformity(pollutant, found.by_work).value is None:
+        return Cell("not evaluated", "muted")
+    if not found.is_judged(pollutant):
+        return Cell("reported only", "muted")
+    return Cell("not proven", "warning")
 
 
 def _windows_text(method: Method, rule: str) -> str:

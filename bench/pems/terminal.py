@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from bench.evaluation import wording
-from bench.pems import phrases, tables
+from bench.pems import check_phrases, phrases, tables
 from bench.pems.pn_analyser import AnalyserRecord
 from bench.pems.vehicles import Family, VehicleResult
 from bench.reports import criteria
@@ -21,27 +21,28 @@ def vehicle_blocks(vehicle: VehicleResult) -> Iterator[Block]:
         yield from _checks(
             [c for c in result.checks if not (c.criterion.passed and "A.2.2.5" in c.criterion.paragraph)]
         )
-        yield tables.factors_table(result.found)
+        yield tables.factors_table(result)
         if dual := result.found.fuelling.dual:
             yield Paragraph(f"Type {dual.engine_type}, with limits for a gas energy ratio of {100 * dual.ger:.1f} %.")
         yield from (Paragraph(as_sentence(text), "muted") for text in result.found.trip.account.inferences)
-        yield from (Paragraph(as_sentence(text), "muted") for text in phrases.left_out(result))
-        yield from _warnings(phrases.warnings(result))
+        yield from (Paragraph(as_sentence(text), "muted") for text in check_phrases.left_out(result.checks))
+        yield from _warnings(result.warnings)
     subject = "GENERATED trip" if vehicle.is_generated else "Trip"
-    yield from _verdict(f"{subject}: {phrases.headline(vehicle)}", vehicle.verdict, phrases.reasons(vehicle))
+    yield from _verdict(subject, vehicle.verdict, phrases.vehicle_lines(vehicle))
 
 
 def family_blocks(family: Family) -> Iterator[Block]:
     yield tables.family_table(family)
     yield from _warnings(phrases.family_remarks(family))
     subject = "Family of GENERATED trips" if family.is_generated else "Family"
-    yield from _verdict(f"{subject}: {phrases.family_headline(family)}", family.verdict, phrases.family_lines(family))
+    yield from _verdict(subject, family.verdict, phrases.family_lines(family))
 
 
 def analyser_blocks(record: AnalyserRecord) -> Iterator[Block]:
     yield from _checks(record.checks)
-    lines = [*phrases.check_reasons(record.checks), *[phrases.MADE_UP] * record.given.example]
-    yield from _verdict(f"PN analyser: {phrases.word(record.verdict)}", record.verdict, lines)
+    yield from _warnings(record.warnings)
+    lines = [*record.reasons, phrases.MADE_UP] if record.given.example else record.reasons
+    yield from _verdict("PN analyser", record.verdict, lines)
 
 
 def _checks(checks: Sequence[Check]) -> Iterator[Block]:
@@ -61,6 +62,7 @@ def _warnings(texts: Iterable[str]) -> Iterator[Block]:
     return (Paragraph(f"Warning: {as_sentence(text)}", "warning") for text in texts)
 
 
-def _verdict(headline: str, verdict: str, lines: Iterable[str]) -> Iterator[Block]:
+def _verdict(subject: str, verdict: str, lines: Iterable[str]) -> Iterator[Block]:
+    headline = f"{subject}: {phrases.word(verdict)}"
     yield Heading(headline) if phrases.tone(verdict) == "pass" else Paragraph(f"\n{headline}", phrases.tone(verdict))
     yield from (Paragraph(f"  {as_sentence(line)}") for line in lines)

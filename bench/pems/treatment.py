@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bench.pems.aligning import ANALYSERS, PAIRS
-from bench.pems.rates import applied_drift
 from bench.pems.result import Evaluation, TripResult
 from bench.reports.document import Block, Cell, Column, Facts, Row, Table
-from bench.reports.phrases import quantity_text
+from bench.reports.phrases import quantity_text, stated
 from bench.reports.tables import numbers_csv
 from cycles.emissions.pollutants import Pollutant
 
@@ -24,8 +23,10 @@ def trip_facts(result: TripResult) -> Facts:
     found, figures, time_s = result.found, result.figures, result.found.aligned.time_s
     selection, warm_s = found.selection, found.selection.samples.warm_from_s
     began_s = time_s[0] + selection.dropped_s["before_evaluation"]
-    is_recalled = found.trip.regulation.weakest(found.trip.given.letter.figure("evaluated_from_k")).known == "recalled"
-    began = f"{began_s:.10g} s, when {selection.began_because}" + " (a recalled rule)" * is_recalled
+    began = f"{began_s:.10g} s, when {selection.began_because}"
+    parts: str = found.route.set_by if found.route else "–"
+    if found.shares_from_s is not None:
+        parts += f"; their shares count from {found.shares_from_s:.10g} s"
     fuel = (quantity_text(figures[f"{source}_fuel_g_kwh"], "g/kWh", 1) for source in ("ecu", "calculated"))
     return Facts(
         (
@@ -35,7 +36,7 @@ def trip_facts(result: TripResult) -> Facts:
             ("Coolant warm", "not known" if warm_s is None else "never" if warm_s > time_s[-1] else f"{warm_s:.10g} s"),
             ("Evaluated work", quantity_text(found.work_kwh, "kWh", 2)),
             ("Evaluated CO2", quantity_text(found.co2_kg, "kg", 2)),
-            ("Parts set by", "–" if not found.route else "map" if found.route.is_by_map else "first acceleration"),
+            ("Parts set by", parts),
             ("Fuel", "{} by the ECU, {} by the exhaust".format(*fuel) if found.fuel_check else "–"),
             ("ECU's distance", quantity_text(figures["ecu_over_gps_distance"], "times the GPS's", 3)),
             ("Barometer", quantity_text(figures["barometer_off_kpa"], "kPa from the standard at that altitude", 1)),
@@ -49,16 +50,21 @@ def treatment(found: Evaluation) -> Iterator[Block]:
         f"{PAIRS[pair]}: {f'{lag.seconds:g} s, r = {lag.r:.3f}' if lag else 'not found'}"
         for pair, lag in aligned.lags.items()
     ]
-    moved = "Moved earlier: analysers {analysers:g} s, exhaust flow {exhaust_flow:g} s, GPS {gps:g} s"
+    moved = "Moved by each t50 alone"
+    if aligned.shifts_s:
+        moved = "Moved earlier: analysers {analysers:g} s, exhaust flow {exhaust_flow:g} s, GPS {gps:g} s"
     dropped = (f"{seconds:g} s {_DROPPED[reason]}" for reason, seconds in found.selection.dropped_s.items() if seconds)
     yield Facts(
         (
             ("Evaluated at", f"{1 / aligned.period_s:.4g} Hz"),
-            ("Alignment", "\n".join([*lags, moved.format(**aligned.shifts_s)]) if lags else "By each t50 alone"),
+            ("Alignment", "\n".join([*lags, moved.format(**aligned.shifts_s)])),
             ("Dropped", "; ".join(dropped) or "nothing"),
             ("Power correction", f"{given.power_correction:g}, on the work method's e"),
         )
     )
+    if correction := given.torque_correction:
+        share = f"{100 * correction.share:g} % of the way from {given.map} to {correction.map}"
+        yield Facts((("Torque correction", f"Interpolated between two reference fuels, {share}"),))
     rows = []
     for each in (each for each in Pollutant if each in found.rates.flows):
         u = f"ρ = {fuel.exhaust_kg_m3:g} kg/m³" if each is Pollutant.PN else f"{fuel.table_u(each, diluted=False):.6f}"
@@ -66,12 +72,14 @@ def treatment(found: Evaluation) -> Iterator[Block]:
         if name := next((name for name in ANALYSERS.values() if name == each), None):
             analyser = given.analyser(name)
             basis = f"dry, by ({found.rates.equation})" if analyser.basis == "dry" else "wet"
-            drift = "corrected by (66)" if applied_drift(found.trip, name) else "not corrected"
-            reading = (f"{analyser.t50_s or 0.0:g} s", basis, "–" if name == "pn" else drift)
+            if not analyser.basis and name != "pn":
+                basis = "not stated; as wet"
+            drift = "corrected by (66)" if name in found.rates.drifts else "not corrected"
+            reading = (stated(analyser.t50_s, "s"), basis, "–" if name == "pn" else drift)
         source, known = fuel.raw_u_source(each)
         rows.append(Row.of(each.label, *reading, u, Cell(f"{source}; {known}", "muted")))
     titles = ("Analyser", "t50", "Basis", "Drift", "u", "Source of u")
-    yield Table(tuple(map(Column, titles, (16, 12, 26, 27, 29, 68))), tuple(rows), dense=True)
+    yield Table(tuple(map(Column, titles, (16, 17, 26, 27, 29, 63))), tuple(rows), dense=True)
 
 
 def csv_tables(found: Evaluation, prefix: str) -> dict[str, str]:

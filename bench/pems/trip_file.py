@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bench.config.declarations import FuelAnalysis
 from bench.config.dual_fuel import LIT_BY_DIESEL, DualFuel
@@ -13,7 +13,9 @@ from bench.config.sizes import sized
 from cycles.atmosphere import Ignition
 from cycles.emissions.pollutants import Pollutant
 from cycles.pems.letters import Letter
-from cycles.pems.route import Category, Vehicle
+from cycles.pems.route import Category, Law, Vehicle
+from cycles.verdicts import Purpose
+from instruments.analyser import Component
 from instruments.driver import Positive, Settings
 
 Measured = Literal["co", "thc", "ch4", "nox", "pn", "co2"]
@@ -34,7 +36,6 @@ class Zero(Settings):
 
 
 class OnBoard(Analyser):
-    basis: Literal["wet", "dry"] | None = "wet"
     drift: Drift | None = None
     zero: Zero | None = None
     linearity_checked: datetime.date | None = None
@@ -53,8 +54,23 @@ class Parts(Settings):
         return self
 
 
+class FullLoad(Settings):
+    """As the ECU gave it at full load, after a trip that did not get there."""
+
+    speed_rpm: Annotated[float, sized(300, 1e4, "in rpm")]
+    torque_nm: Annotated[float, sized(10, 2e4, "in N·m")]
+
+
+class TorqueCorrection(Settings):
+    """Annex 15, 10.2.2. The ECU's torque is true on the reference fuel of the trip file's own map."""
+
+    map: FileName  # the full-load curve on the other reference fuel
+    share: Annotated[float, sized(0, 1, "in parts of one")]  # of the way from the first fuel to that one
+
+
 class TripFile(Settings):
     format: Literal[1] = 1
+    purpose: Purpose = "approval"
     recording: FileName
     profile: FileName | None = None
     vehicle: Text = ""
@@ -62,6 +78,7 @@ class TripFile(Settings):
     laboratory: Text = ""
     date: datetime.date | None = None
     letter: Annotated[Letter, Field(strict=False)] = Letter.E
+    law: Law = "r49"  # the EU has other shares for N3
     fuel: str
     fuel_analysis: FuelAnalysis | None = None
     ignition: Annotated[Ignition, Field(strict=False)]
@@ -76,12 +93,14 @@ class TripFile(Settings):
     power_correction: Annotated[float, sized(0.5, 2, "in parts of one, such as 1.04")] = 1.0
     pn_limit_applies: bool = True
     map: FileName | None = None  # the full-load curve
+    full_load_shown: FullLoad | None = None
+    torque_correction: TorqueCorrection | None = None
     alignment: Literal["t50", "correlation"] = "t50"
     dry_to_wet: Literal[13, 15] | None = None
     humidity_g_kg: Humidity | None = None
     drift_correction: Literal["always", "when_required"] = "always"
     parts: Parts | None = None
-    analysers: Annotated[dict[Measured, OnBoard], AfterValidator(with_bases)] = Field(default_factory=dict)
+    analysers: dict[Measured, OnBoard] = Field(default_factory=dict)
     hydrocarbons: Hydrocarbons = Hydrocarbons()
     pn_analyser: FileName | None = None  # the file of its checks
     dual_fuel: DualFuel | None = None
@@ -94,7 +113,7 @@ class TripFile(Settings):
 
     @property
     def kind(self) -> Vehicle:
-        return Vehicle(self.category, self.city_bus, self.letter)
+        return Vehicle(self.category, self.city_bus, self.letter, self.law)
 
     def analyser(self, name: Measured) -> OnBoard:
         return self.analysers.get(name, OnBoard())
@@ -106,6 +125,8 @@ class TripFile(Settings):
     @field_validator("analysers")
     @classmethod
     def _check_analysers(cls, analysers: dict[Measured, OnBoard]) -> dict[Measured, OnBoard]:
+        stated: dict[Component, OnBoard] = {name: each for name, each in analysers.items() if each.basis}
+        with_bases(stated)  # one without a basis is evaluated, and withholds the pass
         for name, analyser in analysers.items():
             if name == "pn" and (analyser.drift or analyser.linearity_checked):
                 raise ValueError("pn has no drift, and its linearity is in the pn_analyser file. Give it zero instead")
@@ -113,8 +134,9 @@ class TripFile(Settings):
                 raise ValueError(f"{name} has a zero table, which is for pn. Give its zero readings under drift")
             if analyser.drift and max(map(abs, analyser.drift.model_dump().values())) > _MOST_PPM:
                 raise ValueError(f"{name} has a drift figure beyond what any gas can be. Give them in ppm")
-            if name == "co2" and analyser.drift:
-                check_co2_range(analyser.drift.full_scale)
+            if name == "co2":
+                check_co2_range(analyser.full_scale)
+                check_co2_range(analyser.drift.full_scale if analyser.drift else None)
         return analysers
 
     @model_validator(mode="after")
@@ -129,4 +151,8 @@ class TripFile(Settings):
             raise ValueError("dual-fuel mode allows only equation 15. Remove dry_to_wet")
         if self.diesel_trip and not (self.two_fuels and self.two_fuels.diesel_mode):
             raise ValueError("diesel_trip goes with the dual-fuel trip of an engine with diesel_mode = true. Remove it")
+        if self.torque_correction and not self.two_fuels:
+            raise ValueError("torque_correction is for a trip in dual-fuel mode. Remove it")
+        if (self.torque_correction or self.full_load_shown) and not self.map:
+            raise ValueError("torque_correction and full_load_shown need the full-load curve. Name its file with map")
         return self

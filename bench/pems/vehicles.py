@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
+
 from bench.errors import Refusal, gathered
+from bench.pems.aligning import ANALYSERS
 from bench.pems.evaluating import evaluate
 from bench.pems.loading import Trip, load_trip
-from bench.pems.result import TripResult
+from bench.pems.result import Evaluation, TripResult, verdict_of_trips
 from cycles.pems.family import Decision, decide
 from cycles.regulation import Regulation
+from cycles.verdicts import Compliance, Kind, Purpose, Shortfall, compliance_of
 
-_WORST_FIRST = ("fail", "not_valid", "void", "incomplete", "pass")
+_ROUNDING = 1e-3  # of a channel's size: what saving a recording again with fewer digits changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +38,29 @@ class VehicleResult:
         return [self.main, *([self.on_diesel] if self.on_diesel else [])]
 
     @property
-    def lacks_diesel_trip(self) -> bool:
-        two_fuels = self.trip.given.two_fuels
-        return bool(two_fuels and two_fuels.diesel_mode and not self.on_diesel)
+    def missing_trip(self) -> list[Shortfall]:
+        """Annex 15, 9.1: an engine with a diesel mode passes if both its trips do, and fails if either does."""
+        dual_fuel = self.trip.given.dual_fuel
+        if not dual_fuel or not dual_fuel.diesel_mode or self.on_diesel:
+            return []
+        if self.trip.given.two_fuels:
+            cause, remedy = (
+                "An engine with a diesel mode must also pass a trip in that mode",
+                "Name its file with diesel_trip",
+            )
+        else:
+            cause, remedy = "This is the diesel-mode trip alone", "Name it as diesel_trip in the dual-fuel trip's file"
+        return [Shortfall(Kind.MISSING, cause, remedy)]
 
     @property
+    def shortfalls(self) -> list[Shortfall]:
+        on_diesel = self.on_diesel.shortfalls if self.on_diesel else []
+        named = [replace(each, cause=f"In diesel mode: {each.cause}") for each in on_diesel]
+        return [*self.main.shortfalls, *named, *self.missing_trip]
+
+    @cached_property
     def verdict(self) -> str:
-        """Annex 15, 9.1: it passes if both trips do, and fails if either does."""
-        verdicts = [result.verdict for result in self.results] + ["incomplete"] * self.lacks_diesel_trip
-        return min(verdicts, key=_WORST_FIRST.index)
+        return verdict_of_trips(self.results, self.missing_trip, self.trip.given.purpose)
 
     @property
     def is_generated(self) -> bool:
@@ -69,8 +89,28 @@ class Family:
         return self.judged[: self.decision.tested]
 
     @property
+    def shortfalls(self) -> list[Shortfall]:
+        """A vehicle that lacks evidence may be one that fails, so the plan cannot step over it as over a void trip."""
+        tested = self.vehicles
+        if self.decision.passed is not None:
+            tested = tested[: tested.index(self.counted[-1])]
+        repeated = {vehicle.trip.given.vehicle for vehicle in self.counted} - {""}
+        remedy = "Supply that, or repeat its trip"
+        return [
+            replace(first, cause=f"{vehicle.name} is not judged: {first.cause}", remedy=first.remedy or remedy)
+            for vehicle in tested
+            if vehicle.verdict == "incomplete" and vehicle.trip.given.vehicle not in repeated
+            for first in sorted(vehicle.shortfalls, key=lambda each: each.kind is not Kind.NO_DATA)[:1]
+        ]
+
+    @property
     def verdict(self) -> str:
-        return {True: "pass", False: "fail", None: "undecided"}[self.decision.passed]
+        compliance = compliance_of([self.decision.passed], self.shortfalls, (), self.purpose)
+        return "undecided" if compliance is Compliance.INCOMPLETE else compliance.value
+
+    @property
+    def purpose(self) -> Purpose:
+        return self.vehicles[0].trip.given.purpose
 
     @property
     def is_generated(self) -> bool:
@@ -84,18 +124,17 @@ class Family:
 def evaluate_vehicle(path: Path, regulation: Regulation) -> VehicleResult:
     trip = load_trip(path, regulation)
     if not trip.given.diesel_trip:
-        alone = "This is the diesel-mode trip alone. The vehicle is judged by its dual-fuel trip, with diesel_trip"
-        result = evaluate(trip)
-        return VehicleResult(replace(result, warnings=(*result.warnings, *[alone] * _is_on_diesel(trip))), None)
+        return VehicleResult(evaluate(trip), None)
     other, place = load_trip(trip.file.path_of(trip.given.diesel_trip), regulation), trip.file.place("diesel_trip")
     if not _is_on_diesel(other):
         raise Refusal(f'{place}: {other.file.path} is no diesel-mode trip. It needs mode = "diesel" under [dual_fuel]')
-    for key in ("vehicle", "category", "letter"):
+    for key in ("vehicle", "category", "letter", "law", "purpose"):
         if getattr(trip.given, key) != getattr(other.given, key):
             raise Refusal(f"{place}: the two files differ in {key}, and both trips are of one vehicle. Correct one")
-    if repeated := list(_repeated([trip, other])):
+    vehicle = VehicleResult(evaluate(trip), evaluate(other))
+    if repeated := list(_repeated(vehicle.results)):
         raise Refusal(*repeated)
-    return VehicleResult(evaluate(trip), evaluate(other))
+    return vehicle
 
 
 def evaluate_family(paths: Sequence[Path], regulation: Regulation) -> Family:
@@ -106,14 +145,18 @@ def evaluate_family(paths: Sequence[Path], regulation: Regulation) -> Family:
             with block():
                 vehicles.append(evaluate_vehicle(path, regulation))
     family, first = Family(vehicles, regulation), vehicles[0].trip
-    problems = list(_repeated([result.found.trip for vehicle in vehicles for result in vehicle.results]))
+    problems = list(_repeated([result for vehicle in vehicles for result in vehicle.results]))
     for trip in (vehicle.trip for vehicle in vehicles):
         if _is_on_diesel(trip):
             problems.append(f"{trip.file.path}: a diesel-mode trip is no vehicle. Name it as diesel_trip in the other")
+        elif trip.given.purpose != first.given.purpose:
+            problems.append(
+                f"{trip.file.place('purpose')}: it differs from that of {first.file.path}. Give one for all"
+            )
         elif _engine(trip) != _engine(first):
             problems.append(
-                f"{trip.file.path}: its ignition, letter or [dual_fuel] shows another family than {first.file.path}. "
-                "Give the trips of one family"
+                f"{trip.file.path}: its ignition, letter, law or [dual_fuel] shows another family than "
+                f"{first.file.path}. Give the trips of one family"
             )
     names = [vehicle.trip.given.vehicle for vehicle in family.judged]
     for name in dict.fromkeys(name for name in names if name and names.count(name) > 1):
@@ -128,14 +171,29 @@ def _is_on_diesel(trip: Trip) -> bool:
 
 
 def _engine(trip: Trip) -> tuple[object, ...]:
-    return trip.given.ignition, trip.given.letter, bool(trip.given.dual_fuel)
+    return trip.given.ignition, trip.given.letter, trip.given.law, bool(trip.given.dual_fuel)
 
 
-def _repeated(trips: Sequence[Trip]) -> Iterator[str]:
-    seen: dict[str, Trip] = {}
-    for trip in trips:
-        if (earlier := seen.setdefault(trip.hashes[str(trip.recording)], trip)) is not trip:
-            yield f"{trip.file.place('recording')}: it is the same as that of {earlier.file.path}. Give each trip once"
+def _repeated(results: Sequence[TripResult]) -> Iterator[str]:
+    trips = [result.found.trip for result in results]
+    for earlier, later in combinations(results, 2):
+        if _is_one_recording(earlier.found, later.found):
+            place = later.found.trip.file.place("recording")
+            yield f"{place}: it is the same as that of {earlier.found.trip.file.path}. Give each trip once"
     if len({trip.is_generated for trip in trips}) > 1:
         generated = next(trip for trip in trips if trip.is_generated)
         yield f"{generated.file.place('recording')}: it is generated, and others are real. Leave it out"
+
+
+def _is_one_recording(first: Evaluation, second: Evaluation) -> bool:
+    """By what was measured from the engine's start, since a copy may be cut, rounded or saved in another form."""
+    count = min(len(first.aligned.time_s), len(second.aligned.time_s))
+    for name in {"speed_rpm", "torque_nm", *ANALYSERS} & first.trip.signals.keys() & second.trip.signals.keys():
+        one, other = (
+            each.trip.signals[name].at(each.aligned.time_s[0] + np.arange(count) * first.aligned.period_s)
+            for each in (first, second)
+        )
+        both = np.isfinite(one + other)
+        if np.abs(one - other)[both].sum() > _ROUNDING * np.abs(one[both]).sum():
+            return False
+    return True

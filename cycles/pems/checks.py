@@ -1,12 +1,14 @@
 """A criterion, with what follows if it fails or cannot be evaluated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from cycles.arrays import Flags, runs
 from cycles.criterion import Criterion, Verdict
+from cycles.verdicts import Compliance, Shortfall, verdict_of
 
 _BRIEF_S = 10.0
 
@@ -25,29 +27,41 @@ class Strict(Criterion):
 
 
 @dataclass(frozen=True)
+class Need:
+    """What a check is evaluated from, and how the user supplies it."""
+
+    what: str = "more data"
+    remedy: str = "Repeat the test"
+
+    @classmethod
+    def column(cls, name: str) -> "Need":
+        return cls(name, "Record it, or give its column that heading")
+
+    @classmethod
+    def key(cls, name: str, file: str = "trip file") -> "Need":
+        return cls(name, f"Add that to the {file}")
+
+
+@dataclass(frozen=True)
 class Check:
     criterion: Criterion
-    needs: str = ""  # what it is evaluated from, as the user would supply it
-    failure: Verdict | None = Verdict.NOT_VALID  # None: it only warns
-    is_required: bool = True  # without it there is no verdict
+    needs: Need = Need()
+    failure: Verdict | Literal[Compliance.FAIL] | None = Verdict.NOT_VALID  # FAIL is the engine's; None only warns
+    is_required: bool = True  # without it there is no pass
+    cause: str = ""  # of a failure, where the criterion's own figures would not say it plainly
+    remedy: str = ""  # for a failure
 
 
-def advisory(criterion: Criterion, needs: str = "") -> Check:
+def advisory(criterion: Criterion, needs: Need) -> Check:
     return Check(criterion, needs, None, is_required=False)
 
 
-def voiding(criterion: Criterion, needs: str = "") -> Check:
-    """Of an instrument, whose figures a laboratory may keep elsewhere."""
-    return Check(criterion, needs, Verdict.VOID, is_required=False)
-
-
-def validity(checks: Sequence[Check]) -> Verdict:
-    outcomes = {check.failure for check in checks if check.criterion.passed is False}
-    if not checks or any(check.is_required and check.criterion.passed is None for check in checks):
-        outcomes.add(Verdict.INCOMPLETE)
-    return next(
-        (each for each in (Verdict.NOT_VALID, Verdict.VOID, Verdict.INCOMPLETE) if each in outcomes), Verdict.VALID
-    )
+def validity(checks: Sequence[Check], shortfalls: Iterable[Shortfall]) -> Verdict:
+    """A check that leaves the verdict incomplete is among the shortfalls."""
+    failures = {check.failure for check in checks if check.criterion.passed is False}
+    if Verdict.VOID in failures and Verdict.NOT_VALID not in failures:
+        return Verdict.VOID
+    return verdict_of((check.criterion for check in checks if check.failure is Verdict.NOT_VALID), shortfalls)
 
 
 def lasting(flags: Flags, period_s: float) -> Flags:

@@ -1,4 +1,4 @@
-"""When the evaluation begins (A.1.2.6.1), and the ambient conditions in which a sample counts (4.2)."""
+"""When the evaluation begins (A.1.2.6.1) and the shares do (4.5.4), and the ambient conditions (4.2)."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,21 @@ _SEA_LEVEL_KPA = 101.3
 def evaluation_start(coolant_k: Floats, period_s: float, letter: Letter, regulation: Regulation) -> tuple[int, str]:
     """The first sample that is evaluated, and why. The coolant's first sample is at the engine's start."""
     latest_s, from_k = (regulation[letter.figure(name)] for name in ("evaluated_after_s", "evaluated_from_k"))
+    return _warmed(coolant_k, period_s, from_k, latest_s, regulation)
+
+
+def shares_start(coolant_k: Floats, period_s: float, letter: Letter, regulation: Regulation) -> int:
+    """The first sample that counts in the urban, rural and motorway shares."""
+    if letter.is_first_edition:
+        return 0
+    return _warmed(coolant_k, period_s, regulation["pems.share.from_k"], regulation["pems.share.after_s"], regulation)[
+        0
+    ]
+
+
+def _warmed(
+    coolant_k: Floats, period_s: float, from_k: float, latest_s: float, regulation: Regulation
+) -> tuple[int, str]:
     latest = round(latest_s / period_s)
     starts = {f"{latest_s / 60:g} min had passed": latest}
     if (reached := first_of(coolant_k >= from_k)) < len(coolant_k):

@@ -9,11 +9,12 @@ from cycles.arrays import Floats
 from cycles.checks.findings import all_within, tidy
 from cycles.checks.linearity import linearity
 from cycles.criterion import Criterion, Verdict, between
-from cycles.pems.checks import Check, Strict
+from cycles.pems.checks import Check, Need, Strict
 from cycles.regulation import Regulation
 
 DIAMETERS_NM = (23, 30, 50, 70, 100, 200)
 _PER_CM3 = "/cm³"
+FILE = "PN analyser's file"
 
 
 def zero(name: str, per_cm3: float | None, specified_per_cm3: float | None, regulation: Regulation) -> Criterion:
@@ -30,7 +31,9 @@ def linearity_checks(reference: Floats, reading: Floats, particle_nm: float, reg
     found, loaded = linearity(reference, reading, "line", Regulation(own)), reference > 0
     size = between("linearity.particle_size", particle_nm, regulation, "pems.pn.linearity.particle_nm", None, "nm")
     points = replace(found.conditions[0], name="linearity.series_with_zero", unit="points")
-    yield from (_condition(points), _condition(Strict.of(size)))
+    step_pct = tidy(100 * np.diff(np.sort(reference)).max() / reference.max())
+    step = between("linearity.widest_step", step_pct, regulation, None, "pems.pn.linearity.step_pct", "%")
+    yield from (_condition(points), _condition(step), _condition(Strict.of(size)))
     yield from map(Check, found.criteria)
     mean = np.maximum((reading + reference)[loaded] / 2, reference[loaded] / 2)  # a reading may be negative
     differences_pct = 100 * (reading - reference)[loaded] / mean
@@ -41,7 +44,7 @@ def efficiency_checks(by_diameter_nm: Mapping[int, float], regulation: Regulatio
     for nm in DIAMETERS_NM:
         bounds = (f"pems.pn.efficiency.min_at_{nm}", f"pems.pn.efficiency.max_at_{nm}")
         criterion = between(f"efficiency.at_{nm}_nm", by_diameter_nm.get(nm), regulation, *bounds)
-        yield Check(criterion, f"{nm} under [efficiency]")
+        yield Check(criterion, Need.key(f"{nm} under [efficiency]", FILE))
 
 
 def removal_checks(
@@ -61,4 +64,4 @@ def removal(aerosol: str, removed_pct: float | None, regulation: Regulation) -> 
 
 def _condition(criterion: Criterion) -> Check:
     """A check that was not done as prescribed proves nothing."""
-    return Check(criterion, failure=Verdict.INCOMPLETE)
+    return Check(criterion, failure=Verdict.INCOMPLETE, remedy="Repeat that check as prescribed")

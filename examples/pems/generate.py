@@ -12,19 +12,20 @@ Floats = NDArray[np.float64]
 MASS_KG, MAX_KW = 26_000, 300
 STANDING_S = 30  # recorded before the start and after the stop
 T50_S = {"co2_ppm": 3, "co_ppm": 3, "thc_ppm": 2, "nox_ppm": 4, "pn_per_cm3": 2}
+ZERO_NOISE = {"co2_ppm": 20, "co_ppm": 1, "thc_ppm": 0.1, "nox_ppm": 0.2, "pn_per_cm3": 300}
 # By which the portable equipment's clocks are behind the ECU's, for the correlation to find
 ANALYSERS_LATE_S, METER_LATE_S, GPS_LATE_S = 3, 2, 1
 
 
 def speeds_km_h(duration_s: int, rng: np.random.Generator) -> Floats:
-    """At 1 Hz: a third in town with stops, a quarter on rural roads, and then the motorway."""
+    """At 1 Hz: in town with stops, then on rural roads, and then on the motorway, in the shares of an N3."""
     speeds = [0.0] * 20
     while len(speeds) < duration_s - 50:
         done = len(speeds) / duration_s
-        legs = [(rng.uniform(80, 88), 90)] if done > 0.56 else [(rng.uniform(50, 70), 50)]
-        for wanted, held_s in [(rng.uniform(30, 50), 25), (0, 18)] if done < 0.32 else legs:
+        legs = [(rng.uniform(80, 88), 90)] if done > 0.505 else [(rng.uniform(50, 70), 50)]
+        for wanted, held_s in [(rng.uniform(35, 50), 16), (0, 12)] if done < 0.275 else legs:
             while abs(wanted - speeds[-1]) > 0.01:
-                speeds.append(speeds[-1] + np.clip(wanted - speeds[-1], -3.0, min(2.8, 85 / (speeds[-1] + 20))))
+                speeds.append(speeds[-1] + np.clip(wanted - speeds[-1], -3.0, min(2.8, 105 / (speeds[-1] + 20))))
             speeds += [wanted] * round(held_s * rng.uniform(0.5, 1.5))
     return np.concatenate([speeds[: duration_s - 50], np.linspace(speeds[duration_s - 51], 0, 40), np.zeros(10)])
 
@@ -61,6 +62,8 @@ def generate(duration_s: int = 12_000, rate_hz: int = 1, seed: int = 8) -> dict[
         * noise(0.1),
         "pn_per_cm3": (2e4 + 300 * np.maximum(kw, 0)) * (1 + 9 * cold) * running * noise(0.15),
     }
+    for name, size in ZERO_NOISE.items():
+        exhaust[name] += rng.normal(0, size, len(time_s))
     altitude_m = 180 + np.cumsum(slope * m_s) / rate_hz
     in_tunnel = np.abs(run_s - 0.7 * duration_s) < 20
     return {

@@ -66,7 +66,9 @@ def test_of_a_trip():
     generator = runpy.run_path(str(EXAMPLES / "pems" / "generate.py"))
     generator["write"](Path("written/trip.csv"), generator["generate"]())
     shutil.copy(EXAMPLES / "pems" / "map.csv", "written")
-    check("pems", "pems written/trip.toml")
+    found = answer("pems", "written/trip.toml", exit_code=3)  # it has no basis, which 1.0.0 took as wet
+    assert_keys("pems", found)
+    assert [each["cause"][:23] for each in found["shortfalls"]] == ["The basis is not stated"]
 
 
 def test_at_a_cell():

@@ -11,6 +11,7 @@ from tests.bench.pems.trips import evaluated, failed
 
 EXAMPLE = tomllib.loads(Path(generate.__file__).with_name("pn-analyser.toml").read_text())
 POINTS = [0, 1e6, 2e6, 3e6, 4e6, 5e6]
+READ = [1.01 * each for each in POINTS]
 
 
 def written(folder, **keys):
@@ -34,8 +35,14 @@ def removal(nm, inlet, outlet):
         (line([1.15 * each for each in POINTS]), 0, set()),
         (line([1.16 * each for each in POINTS]), 1, {"linearity.slope"}),  # 0.16 is 14.8 % of their mean
         (line([0, 0.86e6, *POINTS[2:]]), 1, {"linearity.worst_point"}),  # and 0.14 is 15.05 %
-        (line(POINTS[:5], POINTS[:5]), 3, {"linearity.series_with_zero"}),
-        (line(POINTS, nm=45), 3, {"linearity.particle_size"}),
+        (line(READ), 0, set()),
+        (line(POINTS), 3, set()),  # the references, copied
+        (line(READ[:5], POINTS[:5]), 3, {"linearity.series_with_zero"}),
+        (line(READ, nm=45), 3, {"linearity.particle_size"}),
+        (line([0, *READ[1:5], 1e7], [0, *POINTS[1:5], 1e7]), 3, {"linearity.widest_step"}),
+        ({"calibrated_to": "R154", "linearity": None, "efficiency": None, "alkane": None}, 0, set()),
+        ({"calibrated_to": "R83", "efficiency": {"23": 0.61}}, 1, {"efficiency.at_23_nm"}),
+        ({"calibrated_to": "R83", "rise_s": None}, 3, set()),
         ({"linearity": None}, 3, set()),
         ({"efficiency": EXAMPLE["efficiency"] | {"23": 0.61, "200": 2.0}}, 1, {"efficiency.at_23_nm"}),
         ({"efficiency": {"70": 1.0}}, 3, set()),
@@ -48,7 +55,9 @@ def removal(nm, inlet, outlet):
     ],
 )
 def test_each_requirement(tmp_path, keys, code, names):
-    assert failed(answer("pn-analyser", written(tmp_path, **keys), exit_code=code)) == names
+    found = answer("pn-analyser", written(tmp_path, **keys), exit_code=code)
+    assert failed(found) == names
+    assert bool(found["shortfalls"]) == (code == 3) and all(each["remedy"] for each in found["shortfalls"])
 
 
 def test_the_line_is_the_least_squares_one(tmp_path):
@@ -66,8 +75,23 @@ def test_bad_input_is_refused(tmp_path, keys):
 
 def test_an_analyser_that_fails_voids_its_trip(tmp_path):
     written(tmp_path, rise_s=4)
-    found = evaluated(tmp_path, {"pn_per_cm3": np.full(620, 1e5)}, 3, pn_analyser="analyser.toml")
+    found = evaluated(tmp_path, None, 3, pn_analyser="analyser.toml")
     assert (found["verdict"], failed(found)) == ("void", {"pn.rise_time"})
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"example": True}, "made up"),
+        ({"rise_s": None}, "without rise_s"),
+        ({"checked": None}, "without checked"),
+        (line(POINTS), "equals its reference"),
+    ],
+)
+def test_an_analyser_that_is_not_proven_withholds_its_trips_pass(tmp_path, keys, words):
+    written(tmp_path, **keys)
+    (shortfall,) = evaluated(tmp_path, None, 3, pn_analyser="analyser.toml")["shortfalls"]
+    assert words in shortfall["cause"]
 
 
 def test_only_the_key_marks_an_example(tmp_path):

@@ -2,13 +2,12 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 from pypdf import PdfReader
 
 from examples.pems import generate
 from tests.bench.commands import answer, call, columns
-from tests.bench.pems.trips import ppm, write
+from tests.bench.pems.trips import ppm, two_fuels, write
 
 EXAMPLES = Path(generate.__file__).parent
 
@@ -43,14 +42,14 @@ def test_the_example_passes_and_says_everywhere_that_it_is_generated(tmp_path):
 
 def test_a_trip_without_windows_is_reported_and_a_name_stays_text(tmp_path, html):
     bare = dict.fromkeys(("coolant_k", "vehicle_km_h", "co2_ppm"))
-    page = html("pems", write(tmp_path, bare, vehicle="<b>[red]"), exit_code=1)
+    page = html("pems", write(tmp_path, bare, vehicle="<b>[red]", reference_work_kwh=200), exit_code=1)
     assert "too little for one window" in page and "&lt;b&gt;[red]" in page and "GENERATED" not in page
 
 
 def test_both_trips_of_a_b_type_are_reported(tmp_path, html):
     dual = {"gas": "CH4", "diesel_mode": True, "idles_on_diesel": True, "ger": 0.5}
-    write(tmp_path, name="diesel", dual_fuel=dual | {"mode": "diesel"})
-    trip = write(tmp_path, {"gas_kg_s": np.full(620, 1e-4)}, dual_fuel=dual, diesel_trip="diesel.toml")
+    write(tmp_path, {"nox_ppm": ppm(400)}, "diesel", dual_fuel=dual | {"mode": "diesel"})
+    trip = write(tmp_path, two_fuels(0.5), dual_fuel=dual, diesel_trip="diesel.toml")
     page = html("pems", trip, exit_code=0)
     assert "type 2B" in page and "Diesel mode: Table 6a" in page and (tmp_path / "out/diesel_samples.csv").exists()
 
@@ -60,6 +59,13 @@ def test_a_familys_and_an_analysers_reports(tmp_path, html):
     page = html("pems", *trips, exit_code=3)
     assert "1 of 2 vehicles failed. Test one more" in page and "2.000" in page
     assert "figures are made up" in html("pn-analyser", EXAMPLES / "pn-analyser.toml", exit_code=0)
+
+
+def test_a_development_trip_is_marked_on_every_page(tmp_path):
+    trip = write(tmp_path, purpose="development", analysers=None, letter="C")
+    answer("pems", trip, "--report", tmp_path / "out")
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "out/report.pdf").pages]
+    assert all("DEVELOPMENT" in page for page in pages) and "PASS" not in "".join(pages)
 
 
 def test_a_report_replaces_no_recording(tmp_path):

@@ -4,8 +4,9 @@ import pytest
 from cycles.emissions import dry_to_wet, exhaust_flow
 from cycles.emissions.fuels import FUELS
 from cycles.emissions.pollutants import Pollutant
-from cycles.pems import instantaneous
-from cycles.pems.conditions import evaluation_start, outside_ambient
+from cycles.engine_map import TorqueCurve
+from cycles.pems import instantaneous, torque
+from cycles.pems.conditions import evaluation_start, outside_ambient, shares_start
 from cycles.pems.correlation import best_lag, correlations
 from cycles.pems.family import decide
 from cycles.pems.letters import Letter
@@ -96,8 +97,12 @@ def failed(route, vehicle):
 @pytest.mark.parametrize(
     ("vehicle", "shares", "wrong"),
     [
-        (Vehicle("N3"), (35, 25, 40), set()),
-        (Vehicle("N3"), (36, 24, 40), {"urban.share"}),
+        (Vehicle("N3"), (25, 25, 50), set()),
+        (Vehicle("N3"), (26, 24, 50), {"urban.share"}),
+        (Vehicle("N3"), (30, 25, 45), {"urban.share", "motorway.share"}),
+        (Vehicle("N3", law="eu"), (35, 25, 40), set()),
+        (Vehicle("N3", law="eu"), (20, 25, 55), {"urban.share", "motorway.share"}),
+        (Vehicle("N3", letter=Letter.D, law="eu"), (30, 25, 45), set()),
         (Vehicle("N3", letter=Letter.D), (20, 25, 55), set()),
         (Vehicle("M3"), (45, 25, 30), set()),
         (Vehicle("M3", is_city_bus=True), (70, 30, 0), set()),
@@ -111,9 +116,33 @@ def test_parts_by_first_acceleration(vehicle, shares, wrong):
 
 
 def test_parts_by_map_limit_the_time_at_a_higher_speed():
-    speeds = np.repeat([20.0, 52, 60, 85], [28, 2, 25, 45])
-    assert failed(Route.of(speeds, 30, 55, is_by_map=True), Vehicle("N3")) == {"urban.time_too_fast"}
+    speeds = np.repeat([20.0, 52, 60, 85], [18, 2, 25, 55])
+    assert failed(Route.by_map(speeds, 20, 45), Vehicle("N3")) == {"urban.time_too_fast"}
     assert failed(Route.by_first_acceleration(speeds, Vehicle("N3"), r49()), Vehicle("N3")) == set()
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "shares"),
+    [(Vehicle("N1", letter=Letter.C), (45, 25, 30)), (Vehicle("N3", letter=Letter.A, law="eu"), (20, 25, 55))],
+)
+def test_before_letter_d_the_parts_are_bands_of_speed_in_any_order_and_have_no_mean(vehicle, shares):
+    speeds = np.random.default_rng(5).permutation(np.repeat([50.0, 75, 75.1, np.nan], [*shares, 7]))
+    found = list(route_criteria(Route.by_speed_bands(speeds, r49()), vehicle, r49()))
+    assert [each.value for each in found] == [each.ideal for each in found] == list(shares)
+
+
+@pytest.mark.parametrize(
+    ("letter", "k_per_s", "start_s"),
+    [("E", 0.125, 424), ("D", 0.125, 424), ("E", 0.01, 300), ("E", 0.02, 900), ("C", 0.125, 0)],
+)
+def test_when_the_shares_begin(letter, k_per_s, start_s):
+    assert shares_start(290 + k_per_s * np.arange(4000) / 2, 0.5, Letter(letter), r49()) == 2 * start_s
+
+
+def test_torque_is_not_compared_on_the_governors_slope():
+    curve = TorqueCurve(np.array([600.0, 1000, 1800, 1900]), np.array([400.0, 1000, 1000, 0]))
+    speeds, torques = np.array([600.0, 1400, 1840]), np.array([500.0, 950, 800])
+    assert torque.excess_pct(curve, speeds, torques) == pytest.approx(-5)
 
 
 def test_shares_of_driving_modes():
