@@ -14,7 +14,18 @@ import time
 from benchmarks.processes import ROOT
 
 _WITH_TARGETS = ("real_time", "rivals", "following", "commands", "long_run")
-_OTHERS = ("reactions", "emissions", "diagnosis", "reading", "pems", "channels", "tuning", "window", "campaign")
+_OTHERS = (
+    "reactions",
+    "emissions",
+    "diagnosis",
+    "reading",
+    "pems",
+    "channels",
+    "tuning",
+    "window",
+    "campaign",
+    "slips",
+)
 
 
 def main(names: list[str]) -> int:

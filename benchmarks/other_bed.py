@@ -61,7 +61,8 @@ def make(rng: np.random.Generator, test: str, pollutant: str, share: float, rate
     phases = {"whtc_cold": 0.14, "whtc_hot": 0.86} if test == "whtc" else {"whsc": 1.0}
     time_s = np.arange(rate_hz, (_reference(test).time_s[-1] + 12) * rate_hz) / rate_hz
     wanted = _reference(test).at(np.minimum(time_s, _reference(test).time_s[-1]))
-    styles = {name: rng.choice(["follows", "level", "lights off"]) for name in CHANNELS}
+    known = ["follows", "level", "lights off"] if test == "whtc" else ["follows", "level"]  # a WHSC starts lit
+    styles = {name: rng.choice(known) for name in CHANNELS}
     truths = {phase: _truth(rng, time_s, wanted, styles, is_cold=phase == "whtc_cold") for phase in phases}
     work_kwh = sum(
         weight * float(np.maximum(truths[phase]["torque_nm"], 0) @ truths[phase]["speed_rpm"]) / 9549.3 / 3600 / rate_hz

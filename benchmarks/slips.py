@@ -6,7 +6,7 @@ python -m benchmarks.slips [FAILING] [SOUND] [FIRST_SEED]
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,12 +36,14 @@ def _channel(bed: OtherBed, rng: Rng, *others: str) -> str:
     return str(rng.choice(others)) if others and rng.random() < 0.3 else CHANNELS[bed.pollutant]
 
 
-def _stretch(bed: OtherBed, rng: Rng) -> tuple[Columns, Flags]:
-    """From 10 s to most of one cycle. The cold start's beginning and the hot start's end weigh most."""
-    columns = bed.recordings[rng.choice([*bed.recordings])]
-    length_s = 10 * 170 ** rng.random() ** 0.5
-    start_s = rng.uniform(10, 1812 - length_s) if rng.random() < 0.8 else 1900 - length_s
-    return columns, (columns["time_s"] > start_s) & (columns["time_s"] < start_s + length_s)
+def _stretches(bed: OtherBed, rng: Rng) -> Iterator[tuple[Columns, Flags]]:
+    """From 10 s to most of a cycle, in one recording or in each. It begins at a low load, where a reading is low."""
+    phases = [*bed.recordings] if rng.random() < 0.6 else [rng.choice([*bed.recordings])]
+    for columns in (bed.recordings[phase] for phase in phases):
+        length_s, time_s = 10 * 175 ** rng.random() ** 0.3, columns["time_s"]
+        possible = (time_s > 10) & (time_s < 1850 - length_s) & ((columns["torque_nm"] < 300) | (rng.random() < 0.3))
+        start_s = rng.choice(time_s[possible])
+        yield columns, (time_s > start_s) & (time_s < start_s + length_s)
 
 
 def _scale(bed: OtherBed, factor: float, *channels: str) -> None:
@@ -107,22 +109,25 @@ def reduction_not_stated(bed: OtherBed, rng: Rng) -> None:
 
 @slip
 def frozen(bed: OtherBed, rng: Rng) -> None:
-    channel, (columns, inside) = _channel(bed, rng, *_FLOWS, "co2_ppm", "torque_nm", "speed_rpm"), _stretch(bed, rng)
-    columns[channel][inside] = columns[channel][inside.argmax()]
+    channel = _channel(bed, rng, *_FLOWS, "co2_ppm", "torque_nm", "speed_rpm")
+    for columns, inside in _stretches(bed, rng):
+        columns[channel][inside] = columns[channel][inside.argmax()]
 
 
 @slip
 def dead(bed: OtherBed, rng: Rng) -> None:
     channel = _channel(bed, rng, *_FLOWS, "co2_ppm", "humidity_g_kg", "diluent_kg_s", "filter_kg_s")
-    columns, inside = _stretch(bed, rng)
-    columns[channel][inside] = 0
+    for columns, inside in _stretches(bed, rng):
+        columns[channel][inside] = 0
 
 
 @slip
 def flamed_out(bed: OtherBed, rng: Rng) -> None:
     """Noise about zero, on any analyser."""
-    channel, (columns, inside) = _channel(bed, rng), _stretch(bed, rng)
-    columns[channel][inside] = rng.normal(rng.uniform(-0.3, 0.1), rng.uniform(0.01, 0.1), inside.sum())
+    for columns, inside in _stretches(bed, rng):
+        columns[CHANNELS[bed.pollutant]][inside] = rng.normal(
+            rng.uniform(-0.3, 0.1), rng.uniform(0.01, 0.1), inside.sum()
+        )
 
 
 @slip
@@ -136,16 +141,18 @@ def clipped(bed: OtherBed, rng: Rng) -> None:
 @slip
 def negative(bed: OtherBed, rng: Rng) -> None:
     """The zero falls so far that the readings go 4 to 40 below it."""
-    channel, (columns, inside) = _channel(bed, rng), _stretch(bed, rng)
-    columns[channel][inside] -= np.percentile(columns[channel][inside], 10) + rng.uniform(4, 40)
+    channel = CHANNELS[bed.pollutant]
+    for columns, inside in _stretches(bed, rng):
+        columns[channel][inside] -= np.percentile(columns[channel][inside], 10) + rng.uniform(4, 40)
 
 
 @slip
 def spike(bed: OtherBed, rng: Rng) -> None:
     """One sample, in the direction that lowers the result."""
-    channel, (columns, inside) = _channel(bed, rng, "torque_nm", "speed_rpm", "air_kg_s"), _stretch(bed, rng)
+    channel = _channel(bed, rng, "torque_nm", "speed_rpm", "air_kg_s")
     sign = 1 if channel in ("torque_nm", "speed_rpm") else -1
-    columns[channel][inside.argmax()] = sign * columns[channel].max() * 10 ** rng.uniform(0.3, 3)
+    for columns, inside in _stretches(bed, rng):
+        columns[channel][inside.argmax()] = sign * columns[channel].max() * 10 ** rng.uniform(0.3, 3)
 
 
 @slip
@@ -230,7 +237,7 @@ def trial(seed: int, *, is_sound: bool = False) -> Trial:
     name = "" if is_sound else [*SLIPS][seed % len(SLIPS)]
     test = "whtc" if name in _ONLY_WHTC or rng.random() < 0.75 else "whsc"
     pollutant = "pn" if name == "reduction_not_stated" else str(rng.choice([*CHANNELS]))
-    share = rng.uniform(0.3, 0.85) if is_sound else 1.08 * 2 ** rng.random() ** 2
+    share = rng.uniform(0.3, 0.85) if is_sound else 1.06 * 2 ** rng.random() ** 4
     bed = make(rng, test, pollutant, share, rate_hz=50 if name == "ripple" and rng.random() < 0.5 else 5)
     if name:
         SLIPS[name](bed, rng)

@@ -89,6 +89,7 @@ class Screened:
             self._far_below_zero(full_scale, drift),
             self._never_moves(near_zero=near_zero),
             self._frozen(may_rest_at_zero=self._is_clamped),
+            (self._stays(first, last) for first, last, is_constant in self._after_cliffs if is_constant),
             self._isolated_spike(),
         )
 
@@ -173,6 +174,8 @@ class Screened:
 
     def _frozen(self, *, may_rest_at_zero: bool) -> Iterator[Shortfall]:
         """One value for longer than chance allows, in a signal that otherwise shows its noise or its motion."""
+        if self._is_coarse:
+            return
         for first, end in self._flats[self._flats[:, 1] - self._flats[:, 0] >= 4]:
             value = self._each_second[first]
             if value == 0 and may_rest_at_zero:
@@ -196,19 +199,22 @@ class Screened:
                 yield self._stays(first, end)
 
     def _never_moves(self, *, near_zero: bool) -> Iterator[Shortfall]:
+        weights = self._load.level + 0.01
         for first, end in self._flats:
             is_nothing = near_zero and abs(self._each_second[first]) <= _OFFSET_PPM
-            if end - first > 0.9 * len(self._repeats) and not is_nothing:
-                remedy = f"{_CHECK_IT}. If it is only rounded, record more digits"
+            if weights[first:end].sum() > 0.95 * weights.sum() and not is_nothing:
+                remedy = f"{_CHECK_IT}. If it is only rounded, record more digits, or set near_zero = true for it"
                 yield Shortfall(Kind.IMPLAUSIBLE, self._stays(first, end).cause, remedy)
 
     def _clipped(self, full_scale: float | None) -> Iterator[Shortfall]:
         values, counts = np.unique(self._values, return_counts=True)
         at_top = self._values == values[-1]
         is_cut = bool(full_scale and values[-1] >= full_scale)
+        seconds = np.zeros(len(self._seconds_s), dtype=bool)
+        seconds[self._second_of_sample[at_top]] = True
+        if len(values) >= 5 and counts[-1] >= max(counts[-2], 0.02 * len(at_top)):  # a sound peak is the rarest value
+            is_cut |= self._load.swing(seconds) > _LOADED
         if len(values) >= 20 and counts[-1] >= 5 * counts[-6:-1].max():
-            seconds = np.zeros(len(self._seconds_s), dtype=bool)
-            seconds[self._second_of_sample[at_top]] = True
             is_noisy = self._noise > 2 * self._resolution and self._repeats[self._load.is_steady[:-1]].sum() < 10
             is_cut |= is_noisy or self._load.swing(seconds) > 2 * _STEADY
         if is_cut:
@@ -247,30 +253,76 @@ class Screened:
         yield Doubt(shortfall, self._signal, Signal(self._signal.time_s, worst))
 
     def _fallen(self) -> Iterator[Doubt]:
-        """As after a flame-out: at once, from a level that it held under load, to a flat line that may be noisy."""
-        loaded = np.flatnonzero(self._load.level > _LOADED)
-        stretches = [
-            (min(order[first], order[last]), max(order[first], order[last]), level)
-            for order in (loaded, loaded[::-1])
-            for first, last, level in _falls(self._each_second[order], self._noise + self._resolution)
-        ]
-        for first, end in self._flats:  # too coarse to show its noise
-            before, after = loaded[loaded < first][-60:], loaded[loaded > end][:60]
-            around = self._each_second[np.concatenate([before, after])]
-            if len(around) and self._load.swing(_trimmed(first, end)) > _LOADED:
-                stretches.append((first, end, float(np.percentile(around, 75))))
-        worst, doubted = self._signal.values.copy(), []
-        for first, last, level in stretches:
-            if level > self._each_second[first] + 2 * self._resolution:
-                start_s, end_s = self._seconds_s[[first, last]]
-                inside = (self._signal.time_s >= start_s - 1) & (self._signal.time_s <= end_s + 1)
-                worst[inside] = np.maximum(worst[inside], _WORST_CASE * level)
-                doubted.append((end_s - start_s, start_s, self._each_second[first]))
-        if doubted:
-            length_s, start_s, value = max(doubted)
-            cause = f"lies flat near {value:.3g} from second {start_s:.0f} to {start_s + length_s:.0f}, as if dead"
-            remedy = "Check the analyser and its flame. If the engine really was so clean, set near_zero = true for it"
-            yield Doubt(self._shortfall(cause, remedy), self._signal, Signal(self._signal.time_s, worst))
+        """As after a flame-out: suddenly, from a level that it held, to a flat line that may be noisy."""
+        stretches = {*self._under_load(), *((first, last) for first, last, _ in self._after_cliffs)}
+        if not stretches:
+            return
+        is_doubted = np.zeros(len(self._seconds_s), dtype=bool)
+        for first, last in stretches:
+            is_doubted[first : last + 1] = True
+        worst = self._each_second.copy()
+        for first, end in runs(is_doubted):
+            worst[first:end] = _WORST_CASE * self._as_around(first, end, ~is_doubted)
+        time_s, values = self._signal.time_s, self._signal.values
+        inside = np.interp(time_s, self._seconds_s, is_doubted) > 0
+        raised = np.where(inside, np.maximum(np.interp(time_s, self._seconds_s, worst), values), values)
+        first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
+        start_s, end_s = self._seconds_s[[first, last]]
+        value = np.median(self._each_second[first : last + 1])
+        cause = f"lies flat near {value:.3g} from second {start_s:.0f} to {end_s:.0f}, as if dead"
+        remedy = "Check the analyser and its flame. If the engine really was so clean, set near_zero = true for it"
+        yield Doubt(self._shortfall(cause, remedy), self._signal, Signal(time_s, raised))
+
+    def _as_around(self, first: int, end: int, is_sound: Flags) -> Floats:
+        """What those seconds would read, by the sound ones on either side. More load is taken to give more."""
+        level, values = self._load.level, self._each_second
+        guesses = [np.full(end - first, values[max(first - 2, 0)])]
+        for is_alike in (level > _LOADED, level <= _LOADED):
+            others = np.flatnonzero(is_alike & is_sound)
+            for side in (others[others < first][-60:], others[others >= end][:60]):
+                if len(side):
+                    gain = np.maximum(level[first:end] / max(np.percentile(level[side], 75), _LOADED), 1)
+                    guesses.append(np.percentile(values[side], 75) * gain * is_alike[first:end])
+        if not (is_sound & (level > _LOADED)).any():  # nothing tells, so it may have been anything
+            guesses.append(np.full(end - first, 20 * np.abs(self._values).max()))
+        return np.asarray(np.max(guesses, axis=0))
+
+    def _under_load(self) -> Iterator[tuple[int, int]]:
+        """The first and last second of each flat stretch that is far below its neighbours at such loads."""
+        level, values = self._load.level, self._each_second
+        loaded = np.flatnonzero(level > _LOADED)
+        for order in (loaded, loaded[::-1]):
+            for first, last in _falls(values[order], self._noise + self._resolution):
+                if level[order[first : last + 1]].max() >= np.median(level[order[max(first - 60, 0) : first]]):
+                    yield min(order[first], order[last]), max(order[first], order[last])
+        for first, last in self._flats:  # too coarse to show its noise
+            if self._load.swing(_trimmed(first, last)) <= _LOADED:
+                continue
+            for side in (loaded[loaded < first][::-1][:60], loaded[loaded > last][:60]):
+                is_alike = len(side) >= 20 and level[_trimmed(first, last)].max() >= np.median(level[side])
+                heights = values[side] - values[first]
+                if is_alike and np.percentile(heights, 5) > max(2 * self._resolution, 0.1 * np.median(heights)):
+                    yield first, last
+
+    @cached_property
+    def _after_cliffs(self) -> list[tuple[int, int, bool]]:
+        """Each stretch that lies at the foot of a step too sudden for any gas, and whether it holds just one value."""
+        count = round(2 / self._signal.period_s)
+        if count < 8 or len(self._values) < 4 * count:
+            return []
+        stretches = []
+        for order in (np.arange(len(self._values)), np.arange(len(self._values))[::-1]):
+            values = self._values[order]
+            steps = np.diff(values)
+            is_steep = (-steps > 0.7 * values[:-1]) & (-steps > 6 * (self._noise + self._resolution))
+            for top in np.flatnonzero(is_steep[count : -2 * count]) + count:
+                before, foot = np.abs(steps[top - count : top]), values[top + 1 :]
+                rises = np.flatnonzero(foot > foot[0] - 0.3 * steps[top])
+                length = rises[0] if len(rises) else len(foot)
+                if -steps[top] > 4 * before.max() and (before > 0).mean() >= 0.3 and length >= 2 * count:
+                    first, last = sorted(self._second_of_sample[order[[top + 1, top + length]]])
+                    stretches.append((first, last, not np.ptp(foot[: 2 * count])))
+        return stretches
 
     @cached_property
     def _sample_of_second(self) -> Indices:
@@ -301,6 +353,13 @@ class Screened:
         """The standard deviation where the signal is calmest, and not flat."""
         spreads = sliding_window_view(np.diff(self._each_second), 10).std(axis=1)
         return float(np.percentile(spreads[spreads > 0], 10)) if (spreads > 0).any() else 0.0
+
+    @cached_property
+    def _is_coarse(self) -> bool:
+        """Rounded so that its noise does not show: it glides from one value to the next, and rests there."""
+        changes = np.flatnonzero(np.diff(self._values))
+        is_glide = np.abs(np.diff(self._values)[changes[:-1]]) < 1.5 * self._resolution
+        return bool((is_glide & (np.diff(self._time_s[changes]) >= 4)).sum() >= 3)
 
     @cached_property
     def _is_clamped(self) -> bool:
@@ -351,8 +410,8 @@ def _zero_allowance(full_scale: float | None, drift: DriftCheck | None) -> float
     return offset + (abs(drift.post_zero - drift.pre_zero) if drift else 0.0)
 
 
-def _falls(values: Floats, noise: float) -> Iterator[tuple[int, int, float]]:
-    """The first and last of each flat stretch that follows a sudden fall, and the level before it."""
+def _falls(values: Floats, noise: float) -> Iterator[tuple[int, int]]:
+    """The first and last of each flat stretch that follows a sudden fall."""
     before, after = 4, 8
     if len(values) < before + after:
         return
@@ -363,7 +422,8 @@ def _falls(values: Floats, noise: float) -> Iterator[tuple[int, int, float]]:
     for start in np.flatnonzero(is_fall):
         first = start + before
         ceiling, earlier = float(flat[start].mean() + band[start]), values[max(first - 60, 0) : first]
-        if np.median(earlier) > 2 * ceiling:  # and not a mere burst
+        is_sudden = values[first - 1] > (0.2 if len(earlier) > 30 else 0.6) * np.median(earlier)
+        if is_sudden and np.percentile(earlier, 5) > ceiling:  # and not the end of a decay, or of a burst
             rises = np.flatnonzero(values[first:] > ceiling)
             last = first + rises[0] - 1 if len(rises) else len(values) - 1
-            yield int(first), int(last), float(np.percentile(earlier, 75))
+            yield int(first), int(last)
