@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bench import __version__
+from bench.audit.earlier_results import corrections, still_stands
 from bench.audit.figures import figures
 from bench.audit.inspecting import inspect
 from bench.audit.seal import SHORT_DIGEST, Inspection, State
@@ -14,6 +15,7 @@ from bench.evaluation.as_json import run_json
 from bench.evaluation.runs import compute_run
 from bench.records.amendments import read_amendments
 from bench.records.run_folder import RunFolder
+from bench.reports.phrases import first_few
 
 
 @dataclass
@@ -25,6 +27,14 @@ class Verification:
     recomputed: dict[int, int] = field(default_factory=dict)  # by revision: how many figures were compared
     digest_matches: bool | None = None  # None: none was given
     practice: bool = False
+    corrections: list[str] = field(default_factory=list)  # why an earlier version's result no longer holds
+
+    @property
+    def is_intact(self) -> bool | None:
+        """The record, whatever was computed from it. None: it has no seal yet."""
+        if self.found.differences or self.digest_matches is False:
+            return False
+        return True if self.found.seal else None
 
     @property
     def verified(self) -> bool | None:
@@ -109,8 +119,19 @@ def _recompute(folder: RunFolder, revision: int, check: Verification) -> None:
         compared = [each for each in compared if each.is_known]
         check.notes.append(
             f"Revision {revision} is from dynocell {software}, and is recomputed with {__version__}"
-            + (f", which cannot check {', '.join(unknown)}" if unknown else "")
+            + (f", which cannot check {', '.join(first_few(unknown, 2, 'values'))}" if unknown else "")
         )
+        differing = [each for each in compared if not each.agrees]
+        standing = [each for each in differing if still_stands(each, stored)]
+        compared = [each for each in compared if each not in standing]
+        news = corrections(stored, fresh) if differing and check.is_intact else []
+        if len(standing) < len(differing):
+            check.corrections += [text for text in news if text not in check.corrections]
+        elif differing:
+            check.notes.append(
+                f"Its result stands, though {len(differing)} other values now differ in a last digit, a bound or a word"
+                + "".join(f". Today it would also say: {text}" for text in news[:1])
+            )
     check.recomputed[revision] = len(compared)
     check.differences += [
         f"{name}: {each.place} is {_shown(each.stored)}, and recomputed is "

@@ -40,7 +40,13 @@ def verify(
         False: (f"NOT VERIFIED, {count} difference{'s' * (count > 1)}", "bold red", Exit.FAILED),
         None: ("NOT VERIFIABLE YET", "bold yellow", Exit.UNFINISHED),
     }[check.verified]
-    lines = [f"  {difference}" for difference in check.differences[:_MOST_SHOWN]]
+    lines = []
+    if check.corrections:
+        word = "RECORD INTACT, RESULT CORRECTED"
+        lines.append("The record is intact. The result that an earlier dynocell stored no longer holds:")
+        lines += [f"  {correction}." for correction in check.corrections]
+        lines += [f"Store the corrected result with: dynocell report {run}", "What differs:"]
+    lines += [f"  {difference}" for difference in check.differences[:_MOST_SHOWN]]
     lines += [f"  and {count - _MOST_SHOWN} more, which --json lists"] * (count > _MOST_SHOWN)
     lines += [f"{found.remedy}."] if found.differences else []
     if found.seal and found.digest:
@@ -64,7 +70,9 @@ def verify(
         "verified": check.verified,
         "simulated": check.simulated,
         "practice": check.practice,
+        "intact": check.is_intact,
         "differences": check.differences,
+        "corrections": check.corrections,
         "notes": check.notes,
         "seal": found.as_json(),
         "digest_matches": check.digest_matches,

@@ -74,7 +74,13 @@ def measurement_of(path: Path, phase: SampledPhase, conditions: Conditions) -> M
     if recording and phase != "wnte":
         reference = basis.reference if basis else shape_of(_schedule(phase), recording.speed_rpm)
     offset_s, more = clock_offset_s(timeline, reference, recording.speed_rpm if recording else None)
-    notes = [*more]
+    unused = _unused_columns(table, signals)
+    notes = [
+        f"'{unused[gas]}' is unused without [analysers.{gas}]"
+        for gas in ("co2", "ch4")
+        if gas in unused and gas not in test.analysers
+    ]
+    notes += more
     if offset_s and not more:
         notes.append(f"By its speed, the cycle's second 1 is at {offset_s + 1:.0f} s in the file")
     if recording:
@@ -127,7 +133,7 @@ def measurement_of(path: Path, phase: SampledPhase, conditions: Conditions) -> M
         purpose=test.purpose,
         shortfalls=validation.shortfalls if validation else (),
         ripple_share=aliased_work_share(validation.basis, validation.recording) if validation else 0.0,
-        unused_columns=_unused_columns(table, signals),
+        unused_columns=unused,
     )
 
 

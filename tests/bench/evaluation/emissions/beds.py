@@ -80,7 +80,8 @@ def write_csv(path, columns, *head):
 def write_test(folder, recordings, **keys):
     for phase, columns in recordings.items():
         write_csv(folder / f"{phase}.csv", columns)
-    keys = {"fuel": "B7", "ignition": "compression", "analysers": ANALYSERS} | keys
+    # Sines are no measurement, so they serve for figures alone.
+    keys = {"fuel": "B7", "purpose": "development", "ignition": "compression", "analysers": ANALYSERS} | keys
     keys["recordings"] = {phase: f"{phase}.csv" for phase in recordings}
     text = tomli_w.dumps({key: value for key, value in keys.items() if value is not None})
     (folder / "test.toml").write_text(text, encoding="utf-8")
@@ -106,6 +107,10 @@ def lacking(result, test="whtc"):
     found = {n: e[test] for n, e in result["emissions"].items() if e[test]["status"] in ("not_evaluated", "void")}
     assert all(each["final"] is None and each["passed"] is None for each in found.values())
     return {name: each["reason"] for name, each in found.items()}
+
+
+def shortfalls(result):
+    return "\n".join(each["cause"] for each in result["compliance"]["shortfalls"])
 
 
 def warnings(result):

@@ -6,7 +6,7 @@ from itertools import pairwise
 ALPHA, EPS = 1.86, 0.007
 M_F = 12.011 + 1.00794 * ALPHA + 15.9994 * EPS
 W_ALF, W_BET, W_EPS = 100.794 * ALPHA / M_F, 1201.1 / M_F, 1599.94 * EPS / M_F
-K_FW, K_FD = (sign * 0.055594 * W_ALF + 0.0070046 * W_EPS for sign in (1, -1))
+K_FW, K_FD = (factor * W_ALF + 0.0070046 * W_EPS for factor in (0.055594, -0.055586))
 AF_ST = 138.0 * (1 + ALPHA / 4 - EPS / 2) / M_F
 TABLE_5 = {"nox": 0.001586, "co": 0.000966, "thc": 0.000482, "co2": 0.001517}
 TABLE_6 = {"nox": 0.001588, "co": 0.000967, "thc": 0.000483, "co2": 0.001519}

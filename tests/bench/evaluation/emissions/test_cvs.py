@@ -8,6 +8,7 @@ import pytest
 from tests.bench.evaluation.emissions import by_hand
 from tests.bench.evaluation.emissions.beds import (
     DRY,
+    FILTER,
     TUNNEL_ANALYSERS,
     WET,
     changed,
@@ -16,6 +17,7 @@ from tests.bench.evaluation.emissions.beds import (
     lacking,
     masses,
     seconds,
+    shortfalls,
     warnings,
 )
 
@@ -138,3 +140,59 @@ def test_a_flow_from_figures_in_other_units_is_not_used(tmp_path, table, channel
     result = tunnel(tmp_path, changed(BED, channels), 3, cvs=table)
     assert not gases(result)
     assert "wrong unit" in lacking(result)["nox"]
+
+
+def sampled(folder, columns, exit_code=0, cvs=None, **keys):
+    keys = {"sampling": "cvs", "cvs": {"kind": "metered"} | (cvs or {}), "analysers": TUNNEL_ANALYSERS} | keys
+    return hot(folder, columns, exit_code, **keys)
+
+
+@pytest.mark.parametrize(
+    ("filter_kg_s", "is_void"),
+    [
+        (0.0015 * (1 + 0.024 * np.sin(seconds() / 50)), False),
+        (0.001 * BED["cvs_kg_s"], False),
+        (np.where(seconds() < 10, 0.001, 0.0015), False),
+        (0.0015 * (1 + 0.026 * np.sin(seconds() / 50)), True),
+        (np.where(seconds() > 1700, 0.0014, 0.0015), True),
+    ],
+    ids=["held", "in proportion", "settling", "wandering", "a loaded filter"],
+)
+def test_the_sample_flow_or_its_share_holds_within_two_and_a_half_per_cent(tmp_path, filter_kg_s, is_void):
+    result = sampled(tmp_path, BED | {"filter_kg_s": filter_kg_s}, 3 if is_void else 0, filters={"whtc_hot": FILTER})
+    assert set(lacking(result)) == ({"pm"} if is_void else set())
+
+
+def test_a_large_sample_that_is_not_returned_is_added_to_the_flow(tmp_path):
+    columns = changed(BED, {"cvs_kg_s": 1.3, "filter_kg_s": 0.013})
+    returned, kept, unknown = (
+        sampled(tmp_path, columns, cvs=cvs) for cvs in ({"sample_returned": True}, {"sample_returned": False}, {})
+    )
+    assert masses(kept)["nox"] == pytest.approx(1.01 * masses(returned)["nox"])
+    assert ["1 % of the CVS's flow" in shortfalls(each) for each in (returned, kept, unknown)] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("reynolds", "words"), [(None, "are not stated"), ([1e5, 2e5], "was calibrated at"), ([1e5, 2e6], None)]
+)
+def test_an_ssv_keeps_within_its_calibration(tmp_path, reynolds, words):
+    meter = METERS["ssv"][0] | {"kind": "ssv"} | ({"reynolds": reynolds} if reynolds else {})
+    lines = [line for line in shortfalls(sampled(tmp_path, BED, cvs=meter)).splitlines() if "Reynolds" in line]
+    assert [words in line for line in lines] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        ({"bags_read_min": 30, "background_read_min": 60}, None),
+        ({"bags_read_min": 31, "background_read_min": 60}, "the bags were read is 31"),
+        ({"bags_read_min": 5, "background_read_min": 61}, "the background was read is 61"),
+        ({}, "not known when the bags were read"),
+    ],
+)
+def test_a_bag_stands_for_its_channel_if_it_is_read_in_time(tmp_path, times, words):
+    facts = {"whtc_hot": {"bag_ppm": {"co": 8.0}} | times}
+    result = sampled(tmp_path, changed(BED, {"co_ppm": None}), cycles=facts)
+    assert masses(result) == pytest.approx(masses(sampled(tmp_path, changed(BED, {"co_ppm": 8.0}))))
+    lines = [line for line in shortfalls(result).splitlines() if " read" in line or "co_ppm" in line]
+    assert [words in line for line in lines] == ([True] if words else [])

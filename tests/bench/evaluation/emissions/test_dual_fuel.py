@@ -47,8 +47,9 @@ def burning(ger, columns=None, **changes):
 
 
 def whtc(folder, ger, exit_code=0, dual=None, **changes):
-    starts = {"whtc_cold": burning(0.3, **changes), "whtc_hot": burning(ger, **changes)}
-    return evaluate(folder, starts, exit_code, dual_fuel=DUAL | (dual or {}), analysers=WITH_METHANE)
+    starts = {"whtc_cold": burning(0.3, **changes | {"speed_rpm": 1400}), "whtc_hot": burning(ger, **changes)}
+    purpose = "approval" if exit_code == 1 else "development"
+    return evaluate(folder, starts, exit_code, purpose=purpose, dual_fuel=DUAL | (dual or {}), analysers=WITH_METHANE)
 
 
 def limits(result, test="whtc"):
@@ -102,8 +103,9 @@ def test_the_hot_start_alone_sets_type_and_limits(tmp_path, ger, idles, kind, ex
 
 def test_the_same_slip_passes_or_fails_by_the_gas_energy_ratio(tmp_path):
     slip = {"thc_ppm": 58, "ch4_ppm": 50}
-    passing, failing = whtc(tmp_path, 0.6, **slip), whtc(tmp_path, 0.2, 1, **slip)
+    passing, failing = whtc(tmp_path, 0.6, **slip), whtc(tmp_path, 0.2, **slip)
     assert 260 < passing["emissions"]["thc"]["whtc"]["final"] == failing["emissions"]["thc"]["whtc"]["final"] < 460
+    assert [each["emissions"]["thc"]["whtc"]["passed"] for each in (passing, failing)] == [True, False]
     assert failing["compliance"]["reasons"][0].endswith("over its limit of 260")
 
 
@@ -125,7 +127,7 @@ def test_a_type_or_family_that_is_not_allowed_fails(tmp_path, ger, dual, cause):
 def test_the_heading_does_not_blame_a_limit_for_a_wrong_type(tmp_path):
     whtc(tmp_path, 0.08, 1, {"type": "2B"})
     assert "Emissions: FAILS ANNEX 15" in call("emissions", tmp_path / "test.toml").stdout
-    whtc(tmp_path, 0.08, 1, {"type": "2B"}, nox_ppm=200)
+    whtc(tmp_path, 0.08, 1, {"type": "2B"}, nox_ppm=8 * raw(seconds())["nox_ppm"])
     assert "Emissions: OVER A LIMIT" in call("emissions", tmp_path / "test.toml").stdout
 
 
@@ -145,7 +147,7 @@ def test_a_whsc_takes_its_type_from_the_hot_start_or_the_declaration_or_says_tha
 @pytest.mark.parametrize(("test", "end_s"), [("whsc", 1895), ("wnte", 1800)])
 def test_a_steady_test_with_much_gas_keeps_its_limits(tmp_path, test, end_s, dual):
     recordings = {test: burning(0.95, raw(seconds(end_s)), nox_ppm=200)}
-    result = evaluate(tmp_path, recordings, 1, dual_fuel=DUAL | {"idles_on_diesel": False} | dual)
+    result = evaluate(tmp_path, recordings, dual_fuel=DUAL | {"idles_on_diesel": False} | dual)
     assert "NOx is" in result["compliance"]["reasons"][0]
     assert ("GER_WHTC is not known" in cautions(result)) == (not dual)
 

@@ -31,7 +31,7 @@ def test_raw_gas_of_r49_annex_4_appendix_6(tmp_path):
         "fuel_analysis": {"hydrogen_pct": 13.45, "carbon_pct": 86.50, "sulphur_pct": 0.05},
         "cycles": {phase: {"work_kwh": 40} for phase in ("whtc_cold", "whtc_hot")},
     }
-    result = evaluate(tmp_path, dict.fromkeys(keys["cycles"], APPENDIX_6), 1, **keys)
+    result = evaluate(tmp_path, dict.fromkeys(keys["cycles"], APPENDIX_6), **keys)
     assert masses(result) == pytest.approx({"thc": 4.0343, "co": 10.0576, "nox": 197.655, "fuel": 9000}, rel=1e-5)
     assert [round(result["emissions"][gas]["whtc_g_kwh"], 2) for gas in ("thc", "co", "nox")] == [0.10, 0.25, 4.94]
     exact = hot(tmp_path, APPENDIX_6, **keys | {"cycles": WORK, "u": "exact"})
@@ -79,7 +79,9 @@ def test_the_least_test_file(tmp_path):
     # The zero drifted by 5.8 ppm, which is too much for so clean an engine.
     assert "NOx drift correction" in call("emissions", tmp_path / "test.toml").stdout
     (tmp_path / "own.toml").write_text("drift.effect_pct = 10\n", encoding="utf-8")
-    emissions = answer("emissions", tmp_path / "test.toml", "--regulation", tmp_path / "own.toml")["emissions"]
+    emissions = answer("emissions", tmp_path / "test.toml", "--regulation", tmp_path / "own.toml", exit_code=3)[
+        "emissions"
+    ]
     assert emissions["nox"]["mass_g"] == pytest.approx(grams)
     weighted = (0.14 * grams["whtc_cold"] + 0.86 * grams["whtc_hot"]) / (
         0.14 * work_kwh["cold"] + 0.86 * work_kwh["hot"]

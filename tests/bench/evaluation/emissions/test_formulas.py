@@ -161,8 +161,9 @@ def test_every_equation_is_shown_with_how_it_is_known(tests):
     for term in (term for term in terms if term.equation):
         marks[term.known].add(term.equation)
     assert {mark: " ".join(sorted(equations)) for mark, equations in marks.items()} == {
-        "R49": "13 14 15 16 17 18 19 20 21 22 23 36 37 54 57 69 70a 70b A6.1 A6.2 A6.3 A6.4 A6.5 A6.6 A6.7 A6.8 A6.9",
-        "sister rule": "24 28 55 56 58 59 61 64",
-        "recalled": "12 25 26 27 29 30 31 32 33 34 35 38 41 42 43 44 45 46 47 49 50 51 60 62 63 65 66 67 68",
+        "R49": "13 14 15 16 17 18 19 20 21 22 23 33 34 35 36 37 38 54 55 57 58 69 70 70b "
+        "A6.1 A6.2 A6.3 A6.4 A6.5 A6.6 A6.7 A6.8 A6.9",
+        "sister rule": "24 28 56 59 61 64",
+        "recalled": "12 25 26 27 29 30 31 32 41 42 43 44 45 46 47 49 50 51 60 62 63 65 66 67 68",
     }
     assert {term.known for term in terms if term.symbol == "F_s" and not term.equation} == {"recalled"}  # a default

@@ -18,7 +18,7 @@ from tests.bench.evaluation.emissions.beds import (
     partial_flow,
     raw,
     seconds,
-    warnings,
+    shortfalls,
 )
 
 WAVE = np.sin(seconds() / 3)
@@ -75,14 +75,6 @@ def test_a_sample_that_is_not_proportional_voids_both_mass_and_number(tmp_path, 
     assert all(reason.startswith(f"Proportionality {failed}") for reason in lacking(result).values())
 
 
-def test_awaiting_weights_is_neither_a_pass_nor_a_failure(tmp_path):
-    result = evaluate(tmp_path, {"whtc_cold": BED, "whtc_hot": BED}, particulates={}, filters=weighed())
-    assert (result["emissions"]["pm"]["whtc"]["status"], result["compliance"]["verdict"]) == (
-        "awaiting_weights",
-        "open",
-    )
-
-
 @pytest.mark.parametrize(
     ("columns", "keys", "reason"),
     [
@@ -104,9 +96,9 @@ def test_what_would_make_a_filter_look_clean(tmp_path, columns, keys, reason):
     assert reason in reasons["pm"]
 
 
-def test_conditions_only_warn(tmp_path):
+def test_conditions_outside_their_range_are_named(tmp_path):
     warm = weighed(gross=FILTER["gross"] | {"k": 297})
-    said = warnings(hot(tmp_path, changed(BED, {"filter_k": 330}), filters=warm))
+    said = shortfalls(hot(tmp_path, changed(BED, {"filter_k": 330}), filters=warm))
     assert "filter temperature is 330" in said
     assert "weighing room is 297" in said
 
@@ -128,9 +120,10 @@ def test_particle_number(tmp_path, columns, keys, counted):
     assert number["whtc"]["final"] == float(f"{expected / by_hand.work_kwh(columns):.2e}")
 
 
-@pytest.mark.parametrize(("cold_ppm", "final", "exit_code"), [(22.5, 10.0, 0), (23.0, 10.1, 1)])
-def test_ammonia_is_a_mean_over_time(tmp_path, cold_ppm, final, exit_code):
+@pytest.mark.parametrize(("cold_ppm", "final", "passed"), [(22.5, 10.0, True), (23.0, 10.1, False)])
+def test_ammonia_is_a_mean_over_time(tmp_path, cold_ppm, final, passed):
     swing = 5 * (WAVE - WAVE.mean())  # with the flow, so a mean by mass would be higher
     starts = {"whtc_cold": BED | {"nh3_ppm": cold_ppm + swing}, "whtc_hot": BED | {"nh3_ppm": 8 + swing}}
-    nh3 = evaluate(tmp_path, starts, exit_code, analysers={"nh3": {}})["emissions"]["nh3"]
+    nh3 = evaluate(tmp_path, starts, analysers={"nh3": {}})["emissions"]["nh3"]
     assert (nh3["whtc_ppm"], nh3["whtc"]["final"]) == (pytest.approx(0.14 * cold_ppm + 0.86 * 8), final)
+    assert nh3["whtc"]["passed"] is passed

@@ -15,6 +15,7 @@ from tests.bench.evaluation.emissions.beds import (
     masses,
     raw,
     seconds,
+    shortfalls,
     warnings,
 )
 from tests.cycles.engines import basis
@@ -41,7 +42,7 @@ def test_between_samples_the_shift_is_linear(tmp_path):
     between = 0.75 * longer["nox_ppm"][2:-1] + 0.25 * longer["nox_ppm"][3:]
     result = hot(tmp_path, longer, analysers=delayed(2.25))
     assert masses(result) == pytest.approx(by_hand.raw_masses(BED | {"nox_ppm": between}))
-    assert "under 2 Hz" in warnings(result)
+    assert "recorded at 1 Hz, and 7.6.6 asks for 2 Hz" in shortfalls(result)
 
 
 def test_a_tail_may_be_short_by_a_second(tmp_path):
