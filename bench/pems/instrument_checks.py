@@ -123,9 +123,8 @@ def _gas(found: Evaluation, name: Measured) -> Iterator[Check]:
     if pollutant in found.rates.uncorrected:
         yield _drift_effect(found, pollutant)
     age = _age(found, name, analyser.linearity_checked, "pems.linearity_months")
-    yield Check(
-        age, Need.key("linearity_checked under [analysers.NAME]" if found.trip.given.date else "date"), Verdict.VOID
-    )
+    keys = {"date": found.trip.given.date, "linearity_checked under [analysers.NAME]": analyser.linearity_checked}
+    yield Check(age, Need.key(" and ".join(key for key, day in keys.items() if not day)), Verdict.VOID)
 
 
 def _drift_effect(found: Evaluation, pollutant: Pollutant) -> Check:

@@ -27,7 +27,7 @@ def vehicle_document(vehicle: VehicleResult, hashes: Mapping[str, str], command:
         method += ", with Annex 15"
     if trip.given.kind.shares != replace(trip.given.kind, law="r49").shares:
         method += ", with the trip shares of EU law"
-    lines = first_few(phrases.vehicle_lines(vehicle), 5, "under Deviations") or [
+    lines = first_few(phrases.vehicle_lines(vehicle), 8, "under Deviations") or [
         "The trip broke no rule, and every final factor is within its limit"
     ]
     blocks: list[Block] = [_about(vehicle), _banner(vehicle.verdict, lines)]
