@@ -3,7 +3,7 @@
     python -m benchmarks.road_slips [FAILING [SOUND]]
 
 Each trip is the example's, generated from its own seed with an analyser's offset. A failing one has one pollutant
-raised over its limit, and then one slip of a random kind, channel, place and size that can only flatter it.
+raised over its limit, throughout or in the cold start, and then one slip of a random kind, channel, place and size.
 """
 
 import shutil
@@ -139,7 +139,12 @@ def verdict_with_slip(seed: int) -> tuple[str, str]:
     rng, slip = np.random.default_rng([2, seed]), SLIPS[seed % len(SLIPS)]
     route, name = int(rng.choice(ROUTES)), POLLUTANTS[rng.integers(len(POLLUTANTS))]
     columns, channel = dict(_route(route)), CHANNEL_OF[name]
-    columns[channel] = columns[channel] * rng.uniform(1.05, 1.4) / _shares_of_allowed(route)[Pollutant(name)]
+    wanted, share = rng.uniform(1.05, 1.4), _shares_of_allowed(route, 1.0)[Pollutant(name)]
+    if name in ("nox", "pn") and rng.random() < 0.5:  # the others would need more than any engine gives
+        cold_share = _shares_of_allowed(route, 2.0)[Pollutant(name)] - share
+        columns[channel] = columns[channel] * _cold_start(columns, 1 + (wanted - share) / cold_share)
+    else:
+        columns[channel] = columns[channel] * wanted / share
     columns |= slip(columns, channel, rng)
     try:
         return slip.__name__.strip("_"), evaluate(_on_wide_ranges(_trip(columns))).verdict
@@ -149,7 +154,7 @@ def verdict_with_slip(seed: int) -> tuple[str, str]:
 
 def _on_wide_ranges(trip: Trip) -> Trip:
     """So that a raised pollutant is not found out merely by being over its range."""
-    ranges = {"nox": 5000.0, "co": 50_000.0, "thc": 3000.0, "pn": 1e8}
+    ranges = {"nox": 19_000.0, "co": 50_000.0, "thc": 3000.0, "pn": 1e8}
     analysers = {
         name: analyser.model_copy(update={"full_scale": ranges.get(name)})
         for name, analyser in trip.given.analysers.items()
@@ -157,9 +162,16 @@ def _on_wide_ranges(trip: Trip) -> Trip:
     return replace(trip, given=trip.given.model_copy(update={"analysers": analysers}))
 
 
+def _cold_start(columns: Columns, scale: float) -> Floats:
+    """A factor that fades before the coolant is warm."""
+    return np.interp(columns["time_s"], [600, 900], [scale, 1.0])
+
+
 @cache
-def _shares_of_allowed(route: int) -> dict[Pollutant, float]:
-    deciding = evaluate(_trip(_route(route))).found.deciding
+def _shares_of_allowed(route: int, cold_scale: float) -> dict[Pollutant, float]:
+    columns = _route(route)
+    raised = {CHANNEL_OF[name]: columns[CHANNEL_OF[name]] * _cold_start(columns, cold_scale) for name in POLLUTANTS}
+    deciding = evaluate(_trip(columns | raised)).found.deciding
     return {pollutant: (limit.value or 0.0) / (limit.upper or 1.0) for pollutant, limit in deciding.items()}
 
 

@@ -13,3 +13,9 @@ def test_no_slip_passes_a_vehicle_that_fails(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_sound_trip_with_noise_and_offsets_passes(seed):
     assert road_slips.verdict_of_sound(seed) == "pass"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_its_slip_that_vehicle_does_fail(seed, monkeypatch):
+    monkeypatch.setattr(road_slips, "SLIPS", (lambda *_: {},))
+    assert road_slips.verdict_with_slip(seed)[1] == "fail"
