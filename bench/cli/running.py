@@ -78,7 +78,10 @@ def _preflight(order: "Order", cell: "Cell", clock: "Clock") -> Answer:
 
     with Host(cell, clock) as host:
         host.check(order, *host.connect())
-        warnings, simulated = [*host.warnings, *blind_spots(host.bench.links, order.plan)], host.simulated
+        warnings, simulated = (
+            [*host.warnings, *order.warnings, *blind_spots(host.bench.links, order.plan)],
+            host.simulated,
+        )
     shown = [
         *(f"Warning: {warning}." for warning in warnings),
         f"{'SIMULATED cell: pre' if simulated else 'Pre'}-flight found nothing that would stop it: {order.title}",

@@ -165,8 +165,8 @@ class Engine:
     def reason_for(self, mismatch: Mismatch) -> str:
         """The reason of an approval holds only for its own curves, and for what the approver was shown."""
         origin = self.settings.measured_map
-        if origin and origin.why.strip() and mismatch.key in origin.differs_in and origin.sha256 == self.curves_sha256:
-            return origin.why.strip()
+        if origin and self._approved_why and mismatch.key in origin.differs_in:
+            return self._approved_why
         return self.settings.why_unlike_plate.strip()
 
     @cached_property
@@ -185,9 +185,17 @@ class Engine:
 
     @cached_property
     def explanations(self) -> tuple[str, ...]:
-        """Each mismatch that has a reason, with that reason. A report prints them."""
-        explained = (each for each in self.mismatches if self.reason_for(each))
-        return tuple(f"{each}. The reason given: {self.reason_for(each)}" for each in explained)
+        """The reasons that were given for this map, each with its mismatch. A report prints them."""
+        reasons = {each: self.reason_for(each) for each in self.mismatches}
+        texts = [f"{each}. The reason given: {why}" for each, why in reasons.items() if why]
+        if self._approved_why and self._approved_why not in reasons.values():
+            texts.append(f"The map was approved with this reason: {self._approved_why}")
+        return tuple(texts)
+
+    @cached_property
+    def _approved_why(self) -> str:
+        origin = self.settings.measured_map
+        return origin.why.strip() if origin and origin.why and origin.sha256 == self.curves_sha256 else ""
 
     @cached_property
     def vouched_nm_kw(self) -> tuple[float, float]:

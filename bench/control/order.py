@@ -44,3 +44,8 @@ class Order:
     files: dict[str, bytes] = field(default_factory=dict)  # to keep with the run, by name
     problems: tuple[str, ...] = ()  # found in its files; pre-flight lists them with all the others
     about: dict[str, Any] = field(default_factory=dict)  # more keys for the manifest
+
+    @property
+    def warnings(self) -> list[str]:
+        """What does not stop it, but is known beforehand to withhold its verdict."""
+        return [] if self.plan.maps_first else [str(each) for each in self.engine.shortfalls]

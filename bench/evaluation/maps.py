@@ -78,8 +78,9 @@ def judge_map(
     )
     try:
         speeds = engine.mapped.speeds(regulation)
-    except MapError:
-        return result
+    except MapError as error:
+        unusable = Shortfall(Kind.NO_DATA, f"The sweep gave no usable map: {error}")
+        return replace(result, shortfalls=(*result.shortfalls, unusable)) if measured else result
     if not measured:
         return replace(result, speeds=speeds)
 

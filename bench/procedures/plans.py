@@ -139,6 +139,8 @@ def _file(plan: Plan, name: str, place: str) -> Path:
 
 def _run(job: Job, groups: Sequence[Sequence[Test]]) -> Steps[None]:
     """Each group is a test with its preconditioning. If one was void, so is the run."""
+    for text in job.order.warnings:
+        job.rig.log("warning", text)
     voids = []
     for group, following in zip(groups, [*groups[1:], None], strict=True):
         with job.phase("test"):

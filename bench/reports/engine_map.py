@@ -9,7 +9,7 @@ from bench.reports import plots
 from bench.reports.criteria import criteria_table, criterion_row, legend
 from bench.reports.document import Block, Column, Facts, Heading, Paragraph, Plot, Row, Table
 from bench.reports.identity import date_text
-from bench.reports.phrases import NOT_STATED, as_sentence, celsius_text
+from bench.reports.phrases import NOT_STATED, celsius_text
 from cycles.engine import MappedEngine, MotoringOption
 from cycles.engine_map import TorqueCurve
 from cycles.reference import Cycle
@@ -60,9 +60,8 @@ def approval_text(run: RunResult, result: MapResult) -> str:
         return f"Changed since it was measured in {source}. No approval is recorded for these curves."
     if not origin["approved_by"].strip():
         return f"Measured in {source}. No approval is recorded."
-    why = f" The reason given: {as_sentence(origin['why'])}" if origin.get("why") else ""
     return (
-        f"Approved by {origin['approved_by']} on {date_text(origin['approved'])}.{why} Measured in {source}. "
+        f"Approved by {origin['approved_by']} on {date_text(origin['approved'])}. Measured in {source}. "
         f"SHA-256 of the curves: {origin['sha256']}"
     )
 

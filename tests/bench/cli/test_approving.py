@@ -258,7 +258,9 @@ def test_a_simulated_map_does_not_replace_a_real_one(mapped, file):
 
 def test_a_run_on_a_file_that_contradicts_itself_is_incomplete_until_it_is_amended(file, tmp_path):
     edited(file, ("map =", "peak_torque_nm = 850\nmap ="))
-    run = rehearse(tmp_path / "rehearsal", BRIEF, engine=ENGINE, known=lambda _: load_engine(file)).folder.path
+    rehearsed = rehearse(tmp_path / "rehearsal", BRIEF, engine=ENGINE, known=lambda _: load_engine(file))
+    assert "data plate's 850 N·m" in rehearsed.texts("warning")[0]
+    run = rehearsed.folder.path
     assert answer("report", run, exit_code=3)["map"]["shortfalls"]
     (tmp_path / "why.toml").write_text('why_unlike_plate = "Derated"')
     assert (

@@ -55,3 +55,10 @@ def test_the_reason_of_an_approval_holds_only_for_what_was_approved():
     assert approved.shortfalls == ()
     assert replace(approved, full_load=SWEPT).shortfalls
     assert "idle" in replace(approved, measured_idle_rpm=800).shortfalls[0].cause
+
+
+def test_a_reason_for_anything_else_is_printed_too():
+    origin = MeasuredMap(run="r", measured="", sha256=engine().curves_sha256, why="It tripped only afterwards")
+    assert engine().with_origin(origin).explanations == (
+        "The map was approved with this reason: It tripped only afterwards",
+    )

@@ -90,7 +90,7 @@ def no_warm_up(monkeypatch):
     return lambda plant: vars(plant.heat).update(coolant_c=85.0, oil_c=85.0)
 
 
-def test_an_engine_with_twice_its_declared_torque_is_stopped_in_the_warm_up(tmp_path):
+def test_an_engine_with_twice_its_declared_torque_is_stopped_long_before_it_gives_that(tmp_path):
     run = map_engine(tmp_path, plate(peak_torque_nm=350.0, rated_power_kw=63.0))
     assert (run.result.outcome, run.folder.measured_engine) == ("tripped", None)
     assert run.truth["torque_nm"].max() < 1.35 * 350

@@ -132,7 +132,7 @@ def test_long_and_unprintable_text_neither_hides_the_verdict_nor_is_lost(tmp_pat
         ({"outcome": Outcome.INTERRUPTED, "reason": "no end"}, "INCOMPLETE The run was interrupted. No end."),
         ({"map": measured_map()}, "VALID Every deciding criterion is met: engine map."),
         ({"map": measured_map(9.5)}, "NOT VALID Map: Full-load sweep rate is 9.50 rpm/s"),
-        ({"map": measured_map(speeds=None, criteria=())}, "NO VERDICT"),
+        ({"map": measured_map(speeds=None, criteria=())}, "INCOMPLETE"),
         ({"schedules": (own_schedule(),)}, "the regulation sets no tolerances for it"),
         ({"schedules": (own_schedule(0),), "outcome": Outcome.STOPPED}, "INCOMPLETE The run was stopped."),
     ],
