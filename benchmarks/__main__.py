@@ -25,6 +25,7 @@ _OTHERS = (
     "window",
     "campaign",
     "slips",
+    "road_slips",
 )
 
 

@@ -319,7 +319,8 @@ class Screened:
                 before, foot = np.abs(steps[top - count : top]), values[top + 1 :]
                 rises = np.flatnonzero(foot > foot[0] - 0.3 * steps[top])
                 length = rises[0] if len(rises) else len(foot)
-                if -steps[top] > 4 * before.max() and (before > 0).mean() >= 0.3 and length >= 2 * count:
+                is_sudden = -steps[top] > 4 * before.max() and (before > 0).mean() >= 0.3
+                if is_sudden and length >= 2 * count and np.ptp(foot[:count]) < -steps[top]:
                     first, last = sorted(self._second_of_sample[order[[top + 1, top + length]]])
                     stretches.append((first, last, not np.ptp(foot[: 2 * count])))
         return stretches
@@ -364,12 +365,11 @@ class Screened:
     @cached_property
     def _is_clamped(self) -> bool:
         """An analyser or counter that gives nothing below zero sinks to it through its noise, again and again."""
-        sinks = np.flatnonzero((self._values[1:] == 0) & (self._values[:-1] != 0))
-        if self._values.min() < 0 or len(sinks) < 3:
+        if self._values.min() < 0 or len(above := runs(self._values > 0)) < 4:
             return False
-        return bool(
-            np.median(self._values[sinks]) <= max(4 * self._noise, 2 * self._resolution, 0.01 * self._values.max())
-        )
+        last_values, lengths_s = self._values[above[:-1, 1] - 1], np.diff(above) * self._signal.period_s
+        is_low = np.median(last_values) <= max(4 * self._noise, 2 * self._resolution, 0.01 * self._values.max())
+        return bool(is_low or np.median(lengths_s) <= 2)
 
     def _reading(self, sample: int) -> str:
         return f"{self._values[sample]:.4g} at second {self._time_s[sample]:.1f}"

@@ -7,6 +7,7 @@ import numpy as np
 from cycles.alignment import LONGEST_SHIFT_S
 from cycles.arrays import Flags, Floats, runs
 from cycles.comparison import Basis
+from cycles.completeness import RATE_JITTER
 from cycles.omissions import MAXIMUM_DEMAND_PCT, MINIMUM_DEMAND_PCT
 from cycles.plausibility import Load, Screened
 from cycles.signal import Recording, Signal
@@ -39,7 +40,8 @@ def demand_fault(basis: Basis, recording: Recording) -> str | None:
         return "it is at its maximum at idle and motoring points"
 
     # An engine that holds a part load has its demand between the stops. Near idle its governor pulls by itself.
-    holds = (np.abs(given - wanted) < _FOLLOWS) & (wanted > 0.1)
+    on_speed = np.abs(recording.speed_rpm.at(reference.time_s) / reference.speed_rpm - 1) < _FOLLOWS
+    holds = on_speed & (np.abs(given - wanted) < _FOLLOWS) & (wanted > 0.1)
     if not holds.any():
         return None
     most = float(np.percentile(given[holds], 99))
@@ -48,7 +50,7 @@ def demand_fault(basis: Basis, recording: Recording) -> str | None:
     is_governed = reference.speed_rpm < 1.2 * basis.engine.idle_rpm
     if (holds & at_minimum & ~is_governed & ~_rises(-wanted)).sum() > _CALM_CONTRADICTIONS_S:
         return "it is at its minimum while the engine holds a part load, so its zero is wrong or it is a switch"
-    if len(np.unique(demand_pct[np.isfinite(demand_pct)])) <= 3:
+    if len(np.unique(signal.values)) <= 3:
         return "it takes no more than three values, like a switch"
     return None
 
@@ -60,15 +62,16 @@ def _rises(load: Floats) -> Flags:
 
 
 def stall(basis: Basis, recording: Recording) -> str | None:
-    """Under half of idle speed for two seconds on end, anywhere (7.6.8, 7.7.6). A file may begin with cranking."""
-    time_s = basis.reference.time_s
-    speed_rpm = recording.speed_rpm.at(time_s)
+    """Under half of idle speed for a second or more, anywhere (7.6.8, 7.7.6). A file may begin with cranking."""
+    start_s, end_s = basis.reference.time_s[[0, -1]]
+    inside = (recording.speed_rpm.time_s >= start_s) & (recording.speed_rpm.time_s < end_s + 0.5)
+    time_s, speed_rpm = recording.speed_rpm.time_s[inside], recording.speed_rpm.values[inside]
     dead = speed_rpm < basis.engine.idle_rpm / 2
-    started = np.logical_or.accumulate(speed_rpm >= basis.engine.idle_rpm / 2)
-    dead &= started | (time_s > time_s[0] + basis.regulation["cranking.max_s"])
-    if not (lasting := np.flatnonzero(dead[:-1] & dead[1:])).size:
-        return None
-    return f"The engine was not running at second {time_s[lasting[0]]:g}: {speed_rpm[lasting[0]]:.0f} rpm"
+    dead &= np.logical_or.accumulate(~dead) | (time_s > start_s + basis.regulation["cranking.max_s"])
+    for first, end in runs(dead):
+        if time_s[end - 1] - time_s[first] >= 1 / RATE_JITTER:
+            return f"The engine was not running at second {round(time_s[first], 1):g}: {speed_rpm[first]:.0f} rpm"
+    return None
 
 
 def signal_shortfalls(basis: Basis, recording: Recording, unfiltered: Recording, shift_s: float) -> Iterator[Shortfall]:
@@ -111,7 +114,8 @@ def _is_set_point(basis: Basis, signal: Signal, wanted: Floats, *, is_torque: bo
     time_s, values = signal.time_s[samples], signal.values[samples]
 
     def misfit(lag_cs: int) -> float:
-        return float(np.median(np.abs(np.diff(values - np.interp(time_s - lag_cs / 100, reference.time_s, wanted)))))
+        ours = np.interp(time_s - lag_cs / 100, reference.time_s, wanted)
+        return float(np.abs(values - ours * (values @ ours) / (ours @ ours)).mean())
 
     reach_cs = round(100 * LONGEST_SHIFT_S)
     coarse_cs = min(range(-reach_cs, reach_cs + 1, 10), key=misfit)

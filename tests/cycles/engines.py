@@ -35,9 +35,10 @@ def basis(cycle=Cycle.WHTC, torque_nm=1000, **options):
     return Basis.of(cycle, engine(torque_nm, **options), r49())
 
 
-def following(reference, *, hz=1, lag_s=0.0, torque_gain=1.0):
-    """A run that follows the reference exactly, but for a lag and a gain."""
+def following(reference, *, hz=1, lag_s=0.0, torque_gain=1.0, wobble=0.0):
+    """A run that follows the reference exactly, but for a lag and a gain. Without a wobble it is the set point."""
     time_s = np.arange(hz, hz * reference.time_s[-1] + 1) / hz
     speed_rpm = np.interp(time_s - lag_s, reference.time_s, reference.speed_rpm)
     torque_nm = np.interp(time_s - lag_s, reference.time_s, reference.torque_nm)
-    return Recording(Signal(time_s, speed_rpm), Signal(time_s, torque_gain * torque_nm))
+    error = wobble * np.sin(2 * time_s)
+    return Recording(Signal(time_s, speed_rpm + error), Signal(time_s, torque_gain * torque_nm + error))

@@ -100,14 +100,14 @@ def test_a_demand_that_never_reaches_zero_keeps_the_motoring_points_in():
 
 
 def test_a_delay_that_the_shift_hides_is_named_and_explains_nothing():
-    late = following(WHTC.reference, hz=10, lag_s=1.2)
+    late = following(WHTC.reference, hz=10, lag_s=1.2, wobble=1)
     found = diagnose(validate(WHTC, late))
     assert (sizes(found), found.explanations) == ([("delay", approx(1.2, abs=0.02))], ())
     assert "shift of 1.2 s hides" in found.causes[0].evidence
 
 
 def test_a_permitted_shift_that_would_pass_is_offered():
-    late = following(WHTC.reference, hz=10, lag_s=1.2)
+    late = following(WHTC.reference, hz=10, lag_s=1.2, wobble=1)
     found = diagnose(validate(WHTC, late, shift_s=0.0)).valid_with
     assert 0 < found.shift_s <= 1.2
     assert validate(WHTC, late, found.shift_s, found.omit).verdict is Verdict.VALID

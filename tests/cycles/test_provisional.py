@@ -93,7 +93,7 @@ def test_a_lag_that_a_shift_would_mend_is_not_lost():
 def test_errors_that_may_be_omitted_as_speed_are_not_lost():
     reference = WHSC.reference
     slow = (reference.time_s // 20 % 2 == 0) & (reference.torque_nm > 0) & (reference.time_s < 1000)
-    recording = run(WHSC, -150.0 * slow, 1.0 * slow, np.where(slow, 100, 50))
+    recording = run(WHSC, -150.0 * slow, 1.0 * slow, np.where(slow, 100, 50 + np.sin(reference.time_s)))
     assert values(validate(WHSC, recording, 0.0, "speed").criteria)["speed.see"] == approx(0, abs=1e-6)
     assert beyond_recovery(WHSC, until(recording, 1000), any_shift=True) == set()
 

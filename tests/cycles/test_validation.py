@@ -26,8 +26,9 @@ def points(comparison):
 
 
 def test_a_perfect_run():
+    assert validate(WHTC, following(WHTC.reference, wobble=1)).verdict is Verdict.VALID
     result = validate(WHTC, following(WHTC.reference))
-    assert (result.verdict, len(result.criteria)) == (Verdict.VALID, 13)
+    assert (failed(result), len(result.criteria)) == (set(), 13)
     assert (result.work_ratio.value, result.work_ratio.lower, result.work_ratio.upper) == approx((1, 0.85, 1.05))
     assert points(result.comparison) == [1800 - 293, 1800 - 401, 1800 - 293 - 401]
     assert points(result.without_omissions) == [1800] * 3
@@ -47,12 +48,16 @@ def test_a_torque_gain_shows_in_slopes_and_work(against, gain, expected):
     result = validate(against, following(against.reference, torque_gain=gain))
     assert result.work_ratio.value == approx(gain)
     assert failed(result) == expected
-    assert result.verdict is (Verdict.NOT_VALID if expected else Verdict.VALID)
+    measured = validate(against, following(against.reference, torque_gain=gain, wobble=1))
+    assert measured.verdict is (Verdict.NOT_VALID if expected else Verdict.VALID)
 
 
 def test_option_a_passes_only_with_motoring_points_omitted():
-    run = following(WHTC.reference)
-    run = replace(run, torque_nm=Signal(run.torque_nm.time_s, np.maximum(run.torque_nm.values, -50)))
+    run = following(WHTC.reference, wobble=1)
+    run = replace(
+        run,
+        torque_nm=Signal(run.torque_nm.time_s, np.maximum(run.torque_nm.values, -50 + np.sin(run.torque_nm.time_s))),
+    )
     assert validate(WHTC, run).verdict is Verdict.VALID
     assert validate(WHTC, run, omit=None).verdict is Verdict.NOT_VALID
 
@@ -66,7 +71,7 @@ def test_power_is_regressed_after_eq_4_on_both_sides():
 
 
 def test_a_shift_saves_a_late_run_and_drops_uncovered_seconds():
-    late = following(WHTC.reference, lag_s=2)
+    late = following(WHTC.reference, lag_s=2, wobble=1)
     result = validate(WHTC, late)
     assert (result.comparison.shift_s, result.verdict) == (2, Verdict.VALID)
     assert result.verdict_with(result.without_shift) is Verdict.NOT_VALID

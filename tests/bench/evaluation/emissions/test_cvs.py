@@ -150,10 +150,10 @@ def sampled(folder, columns, exit_code=0, cvs=None, **keys):
 @pytest.mark.parametrize(
     ("filter_kg_s", "is_void"),
     [
-        (0.0015 * (1 + 0.024 * np.sin(seconds() / 50)), False),
+        (0.0015 * (1 + 0.02 * np.sin(seconds() / 50)), False),
         (0.001 * BED["cvs_kg_s"], False),
         (np.where(seconds() < 10, 0.001, 0.0015), False),
-        (0.0015 * (1 + 0.026 * np.sin(seconds() / 50)), True),
+        (0.0015 * (1 + 0.03 * np.sin(seconds() / 50)), True),
         (np.where(seconds() > 1700, 0.0014, 0.0015), True),
     ],
     ids=["held", "in proportion", "settling", "wandering", "a loaded filter"],

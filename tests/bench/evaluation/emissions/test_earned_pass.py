@@ -74,7 +74,7 @@ WITHHELD = {
     "stated work": (keys(cycles={"whsc": {"work_kwh": 60}}), "contradictory", "work_kwh is stated as 60"),
     "air too low": (channel("air_kg_s", lambda air, _: 0.8 * air), "contradictory", "less carbon than the fuel"),
     "cold WHSC": (channel("coolant_k", between(0, 60, 298)), "contradictory", "the engine was not warm"),
-    "frozen": (channel("nox_ppm", between(300, 900, 2.5)), "implausible", "nox_ppm stays at 2.5 from second 30"),
+    "frozen": (channel("nox_ppm", between(300, 900, 2.5)), "implausible", "nox_ppm from second 300 to 900"),
     "at full scale": (
         channel("co_ppm", between(300, 301, SOUND["whsc"].keys["analysers"]["co"]["drift"]["full_scale"])),
         "implausible",
@@ -156,7 +156,7 @@ def test_crankcase_emissions_are_added(tmp_path):
     assert vented["emissions"]["thc"]["mass_g"]["whsc"] == pytest.approx(plain + 10)
 
 
-def test_development_never_passes_and_says_so_on_every_page(tmp_path, no_pdf):
+def test_development_never_passes_and_says_so_on_every_page(tmp_path):
     result = judged(tmp_path, keys(purpose="development"), 0)
     assert (result["compliance"]["verdict"], result["compliance"]["purpose"]) == ("development", "development")
     assert " pass " not in call("emissions", tmp_path / "test.toml", "--report", tmp_path / "report").stdout
