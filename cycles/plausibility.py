@@ -322,7 +322,9 @@ class Screened:
                 is_sudden = -steps[top] > 4 * before.max() and (before > 0).mean() >= 0.3
                 if is_sudden and length >= 2 * count and np.ptp(foot[:count]) < -steps[top]:
                     first, last = sorted(self._second_of_sample[order[[top + 1, top + length]]])
-                    stretches.append((first, last, not np.ptp(foot[: 2 * count])))
+                    is_off_load = self._load.level[first + 1 : last].max(initial=0.0) <= _LOADED
+                    if not is_off_load or self._load.is_steady[self._second_of_sample[order[top]]]:
+                        stretches.append((first, last, not np.ptp(foot[: 2 * count])))
         return stretches
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any
 # Sums differ in their last digits between processors and libraries. No figure is printed to nearly this many.
 RELATIVE, ABSOLUTE = 1e-8, 1e-10
 _ESTIMATES = ("causes", "explanations", "expected")
-_WORDING = ("reason", "reasons", "warnings", "cautions", "paragraph", "known", "shortfalls")
+_WORDING = ("reason", "reasons", "warnings", "cautions", "paragraph", "known", "required_tests_known", "shortfalls")
 _NAMING = ("name", "phase", "test", "analyser")
 Json = dict[str, Any]
 

@@ -74,14 +74,14 @@ def run(
 
 def _preflight(order: "Order", cell: "Cell", clock: "Clock") -> Answer:
     from bench.hosting.blind_spots import blind_spots
+    from bench.hosting.forecast import withheld_pass
     from bench.hosting.host import Host
 
     with Host(cell, clock) as host:
         host.check(order, *host.connect())
-        warnings, simulated = (
-            [*host.warnings, *order.warnings, *blind_spots(host.bench.links, order.plan)],
-            host.simulated,
-        )
+        warnings = [*host.warnings, *order.warnings, *withheld_pass(cell, order)]
+        warnings += blind_spots(host.bench.links, order.plan)
+        simulated = host.simulated
     shown = [
         *(f"Warning: {warning}." for warning in warnings),
         f"{'SIMULATED cell: pre' if simulated else 'Pre'}-flight found nothing that would stop it: {order.title}",

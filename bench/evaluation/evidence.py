@@ -111,12 +111,12 @@ def _follows_whsc(reader: Reader, wnte: Phase) -> bool:
     return not any(each.name == "warm_up" and whsc.start_s < each.start_s < wnte.start_s for each in reader.phases)
 
 
-def approval_shortfalls(cycle: CycleResult) -> tuple[Shortfall, ...]:
+def approval_shortfalls(cycle: CycleResult, *, simulated: bool = False) -> tuple[Shortfall, ...]:
     """What leaves a cycle that was run here valid, but keeps its emissions from a pass."""
     shortfalls = []
     if any(each.name == "f_a" and each.value is None for each in cycle.advisory):
         shortfalls.append(_NO_FACTOR)
-    if cycle.wnte and not cycle.wnte.selected_by:
+    if cycle.wnte and not (cycle.wnte.selected_by or simulated):  # no authority attends a rehearsal
         shortfalls.append(_NOT_SELECTED)
     return tuple(shortfalls)
 

@@ -25,6 +25,7 @@ from bench.errors import Refusal
 from bench.hosting import devices
 from bench.hosting.alarm_list import AlarmList
 from bench.hosting.claim import Latch
+from bench.hosting.forecast import withheld_pass
 from bench.hosting.notices import Notifier
 from bench.hosting.occupant import occupied
 from bench.hosting.open_records import OpenRecords
@@ -121,6 +122,7 @@ class Host:
         self.job = Job(order, limits, bench.rig, recorder, self.clock.worker)
         self.notifier.use(order.plan.notice, self.cell.settings.name, self.simulated)
         bench.start(self.job, stops_asked)
+        self.warnings += withheld_pass(self.cell, order)
         while self.warnings:
             bench.post(partial(bench.log, "warning", self.warnings.pop(0)))
         return self.job

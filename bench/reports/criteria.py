@@ -15,7 +15,7 @@ TONES: dict[Verdict, Tone] = {
     Verdict.VOID: "warning",
 }
 _KNOWN = {
-    "R49": "read in a UN document that amends R49",
+    "R49": "read in R49's own text, or in a UN document that amends it",
     "R101": "read in the Russian text of TRANS/WP.29/2002/39, which amends R101",
     "GTR 2": "read in the Russian text of a UN proposal of 2013 to amend GTR 2; no later edition was seen",
     "checked": "read in a source that restates or implements R49",

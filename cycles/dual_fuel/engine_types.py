@@ -63,7 +63,6 @@ def family_span(gers: Collection[float], regulation: Regulation) -> Criterion:
     )
 
 
-def required_tests(engine_type: EngineType, *, on_diesel: bool) -> tuple[dict[str, tuple[Pollutant, ...]], str]:
-    """Table 1: for one mode, what is measured in each test; and how that is known. Our copy ends after type 2A."""
-    is_read = engine_type.number == 1 or engine_type is EngineType.TYPE_2A
-    return _AS_A_DIESEL if on_diesel else _TABLE_1[engine_type.number], "R49" if is_read else "recalled"
+def required_tests(engine_type: EngineType, *, on_diesel: bool) -> dict[str, tuple[Pollutant, ...]]:
+    """Table 1: for one mode, what is measured in each test."""
+    return _AS_A_DIESEL if on_diesel else _TABLE_1[engine_type.number]

@@ -121,13 +121,13 @@ def test_the_number_limit_is_interpolated_and_keeps_the_laboratorys_mark():
 
 def test_required_tests():
     def asked(kind, on_diesel=False):
-        tests, known = required_tests(EngineType(kind), on_diesel=on_diesel)
-        return {test: {"thc", "nmhc", "ch4"} & {*pollutants} for test, pollutants in tests.items()}, known
+        tests = required_tests(EngineType(kind), on_diesel=on_diesel)
+        return {test: {"thc", "nmhc", "ch4"} & {*pollutants} for test, pollutants in tests.items()}
 
     diesel = {test: {"thc"} for test in ("whtc", "whsc", "wnte")}
-    assert asked("1A") == ({"whtc": {"nmhc", "ch4"}}, "R49")
-    assert asked("2A") == ({"whtc": {"thc", "nmhc", "ch4"}, "whsc": {"nmhc"}, "wnte": {"thc"}}, "R49")
-    assert (asked("1B", True), asked("3B")) == ((diesel, "R49"), (diesel, "recalled"))
+    assert asked("1A") == {"whtc": {"nmhc", "ch4"}}
+    assert asked("2A") == {"whtc": {"thc", "nmhc", "ch4"}, "whsc": {"nmhc"}, "wnte": {"thc"}}
+    assert (asked("1B", True), asked("3B")) == (diesel, diesel)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def emissions_json(emissions: Emissions | None) -> Json:
 def _dual_fuel(found: Classification, emissions: Emissions) -> Json:
     declared, gas = found.declared, found.declared.gas_used
     on_diesel = declared.mode == "diesel"
-    tests, known = required_tests(found.engine_type, on_diesel=on_diesel) if found.engine_type else (None, None)
+    tests = required_tests(found.engine_type, on_diesel=on_diesel) if found.engine_type else None
     return {
         "ger": found.ger,
         "ger_measured": found.is_measured,
@@ -47,7 +47,7 @@ def _dual_fuel(found: Classification, emissions: Emissions) -> Json:
         "lambda_shift": None if found.ranges is None else gas.lambda_shift,
         "ranges": None if found.ranges is None else [*found.ranges],
         "required_tests": tests and {test: [*pollutants] for test, pollutants in tests.items()},
-        "required_tests_known": known,
+        "required_tests_known": "R49" if tests else None,
         "family_span": criteria_json([found.family_span])[0] if found.family_span else None,
         "failures": [*found.failures],
         "cycles": {cycle.phase: cycle.consumption and asdict(cycle.consumption) for cycle in emissions.cycles},

@@ -1,6 +1,6 @@
 """The sampled cycles that a test file names: other beds' recordings, and runs made here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.config.declarations import Declarations
 from bench.config.dual_fuel import LIT_BY_DIESEL
-from bench.config.emission_test import CycleFacts, EmissionTest
+from bench.config.emission_test import CycleFacts, Drift, EmissionTest, RecordedAnalyser
 from bench.config.emissions import Method
 from bench.config.engine import Engine, load_engine
 from bench.config.filters import SampledPhase
@@ -31,7 +31,6 @@ from bench.records.run_folder import RunFolder
 from cycles.atmosphere import Ignition
 from cycles.regulation import Regulation, r49
 from cycles.verdicts import Kind, Shortfall
-from instruments.analyser import Component
 
 _TESTS: tuple[tuple[SampledPhase, ...], ...] = (("whtc_cold", "whtc_hot"), ("whsc",), ("wnte",))
 # How a run is calculated may be chosen afresh. How it was measured is in its own record.
@@ -148,7 +147,7 @@ class _Run:
                 f'{file.place("recordings", phase)}: {self.path} ran with mode = "{own.dual_fuel.mode}". '
                 "Give each mode a test file of its own"
             )
-        facts, laboratory = test.cycles.get(phase), conditions.regulation
+        facts, laboratory = test.cycles.get(phase, CycleFacts()), conditions.regulation
         # The run's hot start tells its type, whether or not the test file names it.
         hot_ger = last_hot_ger([replace(c.measurement, dual_fuel=conditions.dual_fuel) for c in self.emissions.cycles])
         return replace(
@@ -157,10 +156,12 @@ class _Run:
             method=_with_facts(own.method, test).model_copy(update=chosen),
             fuel=conditions.fuel,
             regulation=r49().overridden(_overrides(own.regulation) | _overrides(laboratory)),
-            facts=CycleFacts.model_validate(facts.model_dump(include=_FACTS_OF_A_RUN) if facts else {}),
+            facts=CycleFacts.model_validate(facts.model_dump(include=_FACTS_OF_A_RUN)),
             dual_fuel=conditions.dual_fuel,
             ger_whtc=hot_ger,
-            analysers=_with_delays(own.analysers, test),
+            analysers={
+                c: _completed(each, test.analysers.get(c), facts.drift.get(c)) for c, each in own.analysers.items()
+            },
             purpose="development" if "development" in (own.purpose, test.purpose) else "approval",
             shortfalls=tuple(each for each in own.shortfalls if not (each is NO_FUEL and test.fuel)),
         )
@@ -178,15 +179,14 @@ def _with_facts(method: Method, test: EmissionTest) -> Method:
     return method.model_copy(update=tables)
 
 
-def _with_delays(analysers: Mapping[Component, AnalyserFacts], test: EmissionTest) -> dict[Component, AnalyserFacts]:
-    """Likewise."""
-    stated = {component: each.t50_s for component, each in test.analysers.items() if each.t50_s is not None}
-    return {
-        component: facts
-        if facts.is_timed or component not in stated
-        else replace(facts, t50_s=stated[component], is_timed=True)
-        for component, facts in analysers.items()
-    }
+def _completed(facts: AnalyserFacts, given: RecordedAnalyser | None, drift: Drift | None) -> AnalyserFacts:
+    """Likewise of an analyser on an analogue input, whose drift the bench cannot check."""
+    if given and given.t50_s is not None and not facts.is_timed:
+        facts = replace(facts, t50_s=given.t50_s, is_timed=True)
+    drift = drift or (given.drift if given else None)
+    if drift and not (facts.drift or facts.fault):
+        facts = replace(facts, drift=drift.check, full_scale=facts.full_scale or drift.full_scale)
+    return facts
 
 
 def _check_recordings(file: TomlFile, test: EmissionTest, paths: dict[SampledPhase, Path]) -> None:
@@ -274,10 +274,8 @@ def _identity(engine: Engine) -> dict[str, Any]:
 
 def _unused_keys(test: EmissionTest) -> str:
     unused = sorted(test.model_fields_set & {"profile", "wnte_cells", *Method.model_fields} - {*_CHOICES, *_UNSTATED})
-    unused += sorted(
-        {f"analysers.{key}" for each in test.analysers.values() for key in each.model_fields_set - {"basis", "t50_s"}}
-    )
-    unused += sorted(
-        {f"cycles.{key}" for facts in test.cycles.values() for key in facts.model_fields_set - _FACTS_OF_A_RUN}
-    )
+    of_analysers = {key for each in test.analysers.values() for key in each.model_fields_set}
+    of_cycles = {key for each in test.cycles.values() for key in each.model_fields_set}
+    unused += [f"analysers.{key}" for key in sorted(of_analysers - {"basis", "t50_s", "drift"})]
+    unused += [f"cycles.{key}" for key in sorted(of_cycles - {*_FACTS_OF_A_RUN, "drift"})]
     return ", ".join(unused)

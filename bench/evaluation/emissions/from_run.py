@@ -82,7 +82,7 @@ class SampledRun:
             notes=engine.explanations,
             shortfalls=(
                 *cycle.validation.shortfalls,
-                *approval_shortfalls(cycle),
+                *approval_shortfalls(cycle, simulated=self._source.simulated),
                 *(() if engine.settings.fuel else (NO_FUEL,)),
             ),
             ripple_share=aliased_work_share(cycle.validation.basis, cycle.validation.recording),

@@ -214,9 +214,7 @@ class Readings:
     def _unchecked(self, component: Component) -> Iterator[Shortfall]:
         facts = self.of.analysers[component]
         if not facts.drift and component != "pn":
-            remedy = (
-                "Give it span gas in the cell file" if self.of.source.run_id else f"Add analysers.{component}.drift"
-            )
+            remedy = f"Give analysers.{component}.drift in a test file"
             yield Shortfall(Kind.MISSING, f"drift was not checked for {Pollutant(component).label} (7.8.4)", remedy)
         if component == "thc" and facts.is_dry:
             yield Shortfall(Kind.UNFIT, "THC was measured dry, and 9.3.1.8 asks for wet", "Check its basis")

@@ -57,7 +57,7 @@ class DualFuelling(Fuelling):
     def required(self) -> tuple[Pollutant, ...]:
         if not self._limits:
             return ()
-        asked = required_tests(self._limits.engine_type, on_diesel=False)[0].get(self._of.test, ())
+        asked = required_tests(self._limits.engine_type, on_diesel=False).get(self._of.test, ())
         return (*asked, Pollutant.THC) if self._of.test == "whsc" and asked else asked  # whose limit NMHC is given
 
     @cached_property

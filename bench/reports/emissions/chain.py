@@ -32,7 +32,7 @@ def calculation(emissions: Emissions) -> Iterator[Block]:
     yield Facts((("Every sample", "\n".join(names.values())),))
     marks = {term.known for cycle in names for term in series.terms_of(cycle).values()}
     legend = marks_legend(marks, "an equation or a figure").text
-    yield Paragraph(f"{legend} The numbers of equations not marked “R49” are recalled.", "muted")
+    yield Paragraph(f"{legend} The numbers of some equations not marked “R49” are recalled too.", "muted")
     groups = cells.side_by_side(emissions.tests)
     for tests in groups:
         yield from _group(tests, f"{', '.join(dict.fromkeys(t.name.upper() for t in tests))}: " * (len(groups) > 1))
@@ -98,7 +98,7 @@ def _final(tests: Sequence[Test], pollutant: Pollutant) -> Iterator[Block]:
     columns = [Worked(title, result.final.chain()) for title, result in found if result.final]
     finals = (cells.final_cell(result, pollutant) for result in results)
     meaning = "Rounded once, with a half to the even digit (ASTM E29)"
-    rounded = Row.of(Cell("Result", "strong"), meaning, *finals, pollutant.form_unit, "", Cell("recalled", "muted"))
+    rounded = Row.of(Cell("Result", "strong"), meaning, *finals, pollutant.form_unit, "", Cell("R49", "muted"))
     works = (key_of(term) for column in columns for term in column.terms if term.symbol in ("W_cold", "W_hot"))
     rows = [*term_rows(columns, works), replace(rounded, opens_group=True)]
     if limits := [result.limit for result in results if result.limit]:

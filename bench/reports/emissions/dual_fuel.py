@@ -119,7 +119,7 @@ def _required(found: Classification, emissions: Emissions) -> Iterator[Block]:
     assert found.engine_type
     rows, done = [], {test.name for test in emissions.tests}
     for mode in ("dual_fuel", "diesel")[: 1 + found.engine_type.has_diesel_mode]:
-        tests, known = required_tests(found.engine_type, on_diesel=mode == "diesel")
+        tests = required_tests(found.engine_type, on_diesel=mode == "diesel")
         for index, (test, pollutants) in enumerate(tests.items()):
             is_here = mode == found.declared.mode and test in done
             rows.append(
@@ -128,13 +128,12 @@ def _required(found: Classification, emissions: Emissions) -> Iterator[Block]:
                     test.upper(),
                     ", ".join(each.label for each in Pollutant if each in pollutants),
                     Cell("yes") if is_here else Cell("no", "warning"),
-                    Cell(known, "muted"),
                     opens_group=not index,
                 )
             )
     columns = (Column("Mode", 22), Column("Test", 18), Column("To be measured", 85), Column("In this report", 28))
     yield Heading(f"The tests that type {found.engine_type} needs (table 1)", 3)
-    yield Table((*columns, Column("Known", 22)), tuple(rows), dense=True)
+    yield Table(columns, tuple(rows), dense=True)
     fuels = _REFERENCE_FUELS[found.declared.gas_used.is_natural]
     yield Paragraph(
         f"Approval needs one set of tests in diesel mode, if it has one. In dual-fuel mode it needs {fuels}.", "muted"
