@@ -199,6 +199,8 @@ class Screened:
                 yield self._stays(first, end)
 
     def _never_moves(self, *, near_zero: bool) -> Iterator[Shortfall]:
+        if self._load.swing(slice(None)) <= _LOADED:  # nothing shows that it should have
+            return
         weights = self._load.level + 0.01
         for first, end in self._flats:
             is_nothing = near_zero and abs(self._each_second[first]) <= _OFFSET_PPM

@@ -40,7 +40,11 @@ def test_every_key_choice_and_default_remains():
     """A file, and a run's engine file too, leaves its defaults out. So a new default would change what it says."""
     released = Path("made/vocabulary.txt").read_text(encoding="utf-8").splitlines()
     assert len(released) > 3000
-    assert sorted({*released} - vocabulary()) == []
+    # A fact that moves a result has no default. Its old one still gives the figure, and no longer a pass.
+    facts = (
+        r"\.(t50_s|methane_response|reduction_factor|tracer\.background_ppm) defaults|^trip\.analysers\.\*\.basis def"
+    )
+    assert sorted(line for line in {*released} - vocabulary() if not re.search(facts, line)) == []
 
 
 @pytest.mark.parametrize("name", [*MODELS, REGULATION])

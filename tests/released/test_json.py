@@ -22,7 +22,7 @@ WITHOUT_A_CELL = [
     ("init", "init new", 0),
     ("reference", f"reference whtc {ENGINE}", 0),
     ("preview", "preview written/bed.csv --profile made/import.toml", 0),
-    ("emissions", "emissions written/emissions.toml", 0),
+    ("emissions", "emissions written/emissions.toml", 3),
     ("verify", f"verify {WHSC}", 0),
     ("compare", "compare made/runs/tripped made/runs/interrupted", 0),
     ("runs", "runs made/runs", 0),

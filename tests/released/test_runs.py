@@ -78,7 +78,7 @@ def test_each_is_judged_again_with_all_its_samples_and_keys(name, no_pdf):
 
 def test_the_report_has_the_figures_and_amendments():
     stored, recorded = plainly.last_result(WHSC), plainly.samples(WHSC, "whsc")
-    found = answer("report", WHSC)
+    found = answer("report", WHSC, exit_code=3)  # its cell has no analyser for four of the limits
     assert_keys("run(whsc)", found)
     figures = {place: value for place, value in plainly.leaves(stored["emissions"]).items() if type(value) is float}
     now = plainly.leaves(found["emissions"])
@@ -111,7 +111,7 @@ def test_its_cycle_validates_and_its_emissions_are_evaluated_from_outside():
     assert (found["verdict"], found["simulated"]) == ("valid", True)
     for name, criterion in criteria(stored["cycles"][0]).items():
         assert criteria(found)[name]["value"] == pytest.approx(criterion["value"], rel=1e-5, abs=1e-6)
-    emissions = answer("emissions", "written/emissions.toml")["emissions"]
+    emissions = answer("emissions", "written/emissions.toml", exit_code=3)["emissions"]
     for name in ("nox", "pm", "co2"):
         assert emissions[name]["whsc_g_kwh"] == pytest.approx(stored["emissions"][name]["whsc_g_kwh"])
 
@@ -128,7 +128,7 @@ def test_they_are_listed():
 
 
 def test_a_later_version_verifies_and_names_what_it_cannot_check(later_version):
-    (note,) = answer("verify", WHSC)["notes"]
+    note, _ = answer("verify", WHSC)["notes"]
     assert "from dynocell 1.0.0, and is recomputed with 99.0, which cannot check cycles[whsc].advisory[" in note
     assert answer("verify", RUNS / "tuning")["notes"][0].endswith("cannot check tuning")
 

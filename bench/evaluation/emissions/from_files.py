@@ -205,7 +205,7 @@ def _with_twins_named(tests: tuple[tuple[Measurement, ...], ...]) -> tuple[tuple
     def named(one: Measurement) -> Measurement:
         earlier = files[: files.index(one)] if one in files else []
         twins = [
-            Shortfall(Kind.CONTRADICTORY, f"its recording is that of the {other.title}", "Name each cycle's own")
+            Shortfall(Kind.MISSING, f"its recording is that of the {other.title}", "Name each cycle's own")
             for other in earlier
             if _are_twins(one, other)
         ]

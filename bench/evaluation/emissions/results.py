@@ -36,6 +36,15 @@ class Status(StrEnum):
 
 CARBON_BALANCE = "carbon_balance"
 _KINDS = {Status.AWAITING_WEIGHTS: Kind.AWAITED, Status.NOT_SET_UP: Kind.MISSING}
+_GRAVEST_FIRST = (
+    Kind.NO_DATA,
+    Kind.IMPLAUSIBLE,
+    Kind.CONTRADICTORY,
+    Kind.UNFIT,
+    Kind.MISSING,
+    Kind.ASSUMED,
+    Kind.AWAITED,
+)
 _FOR_FIGURES = 'For figures alone, set purpose = "development"'
 
 
@@ -179,14 +188,14 @@ class Emissions:
 
     @cached_property
     def shortfalls(self) -> tuple[Shortfall, ...]:
-        """All that withholds a pass, in the order of their kinds."""
+        """All that withholds a pass, the gravest first."""
         found = [*self._without_figures()]
         for _, pollutant, result in self._results():
             is_asked_for = result.limit or result.is_required or pollutant in (Pollutant.CO2, Pollutant.FUEL)
             found += [each for each in result.shortfalls if is_asked_for or each.spoils_figure]
         if not any(result.limit for *_, result in self._results()):
             found.append(Shortfall(Kind.MISSING, "No limit applies to this engine in this test", _FOR_FIGURES))
-        return tuple(sorted(_merged(found, self.cycles), key=lambda each: list(Kind).index(each.kind)))
+        return tuple(sorted(_merged(found, self.cycles), key=lambda each: _GRAVEST_FIRST.index(each.kind)))
 
     @property
     def compliance(self) -> Compliance:

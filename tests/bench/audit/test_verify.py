@@ -1,8 +1,11 @@
 """Recomputing a run, and amending one."""
 
+import json
+import shutil
+
 import pytest
 
-from tests.bench.audit.forging import contents, forge_result, read, written
+from tests.bench.audit.forging import WEIGHTS, contents, forge_result, read, reseal, written
 from tests.bench.commands import answer, call
 from tests.bench.reports.results import Page
 
@@ -73,6 +76,42 @@ def test_the_digest_of_an_older_report_holds_and_its_revision_is_recomputed(run,
     assert "is not in the seal" in answer("verify", run, "--digest", digest, exit_code=1)["differences"][0]
 
 
+def as_of_release_1(change):
+    return lambda result: change(result) or result.update(software="1.0.0")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        scale_slope(1 + 2e-5),
+        lambda result: slope(result).update(known="recalled", upper=1.04),
+        lambda result: (nox := result["emissions"]["nox"]["whtc"]).update(final=nox["final"] + 0.1),
+    ],
+)
+def test_an_earlier_result_stands_where_only_a_last_digit_a_mark_or_a_bound_has_changed(run, change):
+    forge_result(run, 2, as_of_release_1(change))
+    found = answer("verify", run)
+    assert (found["verified"], found["intact"], found["corrections"]) == (True, True, [])
+
+
+def test_an_earlier_pass_that_rested_on_a_default_is_corrected_and_its_record_is_intact(run):
+    """Release 1.0.0 stored a reduction factor of 1 where the cell file gave none."""
+    passed, manifest = read(run / "results" / "2.json"), read(run / "manifest.json")
+    cell = run / "inputs" / "given" / "cell.toml"
+    cell.write_text(cell.read_text(encoding="utf-8").replace("reduction_factor", "# "), encoding="utf-8")
+    (run / "manifest.json").write_text(json.dumps(manifest | {"software": "1.0.0"}), encoding="utf-8")
+    shutil.rmtree(run / "amendments")
+    answer("weights", reseal(run), written(run.parent, WEIGHTS), "--why", "Weighed", exit_code=3)
+    forge_result(run, 2, as_of_release_1(lambda result: result["compliance"].update(verdict="pass", shortfalls=[])))
+    assert passed["compliance"]["verdict"] == "pass"
+    found = answer("verify", run, exit_code=1)
+    assert (found["verified"], found["intact"]) == (False, True)
+    assert ["reduction_factor is not stated" in each for each in found["corrections"]] == [True]
+    assert "RECORD INTACT, RESULT CORRECTED" in call("verify", run).stdout
+    answer("report", run, exit_code=3)
+    assert answer("verify", run)["verified"]
+
+
 @pytest.mark.parametrize("digest", ["", "0123456789abcde", "O123456789abcdef"])
 def test_what_is_no_digest_is_refused(run, digest):
     assert "is no digest" in answer("verify", run, "--digest", digest, exit_code=2)["error"]
@@ -103,14 +142,15 @@ def test_a_correction_keeps_who_when_why_and_the_old_value(run, tmp_path):
 
 
 def test_a_corrected_fuel_is_used_and_an_analysis_can_be_withdrawn(run, tmp_path):
-    def amended(text):
-        return answer("amend", run, written(tmp_path, text), "--why", "Fuel")["emissions"]
+    def amended(text, exit_code=0):
+        return answer("amend", run, written(tmp_path, text), "--why", "Fuel", exit_code=exit_code)["emissions"]
 
     before = read(run / "results" / "2.json")["emissions"]
     assert amended(ANALYSIS)["co"]["whtc_g_kwh"] != pytest.approx(before["co"]["whtc_g_kwh"], rel=1e-4)
     assert amended("fuel_analysis = false") == before
-    # THC is measured wet, so only u changes: Table 5 has 0.000780 for ED95, and 0.000482 for B7.
-    ratio = amended('fuel = "ED95"')["thc"]["whtc_g_kwh"] / before["thc"]["whtc_g_kwh"]
+    # THC is measured wet, so only u changes: Table 5 has 0.000780 for ED95, and 0.000482 for B7. The carbon
+    # that was measured is then too much for the fuel.
+    ratio = amended('fuel = "ED95"', 3)["thc"]["whtc_g_kwh"] / before["thc"]["whtc_g_kwh"]
     assert ratio == pytest.approx(780 / 482, rel=1e-3)
 
 

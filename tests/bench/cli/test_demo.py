@@ -123,7 +123,7 @@ def test_an_export_with_its_tail_gives_the_runs_own_emissions(demo):
     drift = ", ".join(f"{key} = {value}" for key, value in nox["drift"].items() if not key.endswith("_pct"))
     (folder.parent / "test.toml").write_text(
         'fuel = "B7"\nignition = "compression"\nflow_t50_s = { air_kg_s = 0.1, fuel_kg_s = 0.55 }\n'
-        '[recordings]\nwhtc_cold = "cold.csv"\n'
+        'purpose = "development"\n[recordings]\nwhtc_cold = "cold.csv"\n'
         f'[analysers.nox]\nbasis = "dry"\nt50_s = {nox["t50_s"] + held_s}\ndrift = {{ {drift} }}'
     )
     again = answer("emissions", folder.parent / "test.toml")

@@ -29,6 +29,16 @@ def validate(tmp_path, engine):
     return judge
 
 
+def measured(rows):
+    return rows + np.random.default_rng(1).normal(0, [0, 1, 1], rows.shape)
+
+
+def test_the_reference_itself_is_no_measurement(validate):
+    result = validate(lambda rows: rows, exit_code=3)
+    assert [each["cause"].split()[0] for each in result["shortfalls"]] == ["speed", "torque"]
+    assert all(each["passed"] for each in result["criteria"])
+
+
 def test_a_weak_engine_fails_on_the_criteria_that_it_should(validate):
     result = validate(lambda rows: rows * [1, 1, 0.8], exit_code=1)
     failed = {name: criterion["value"] for name, criterion in criteria(result).items() if not criterion["passed"]}
@@ -51,7 +61,7 @@ def test_a_short_or_holed_recording_is_incomplete(validate, change):
 
 
 def test_the_start_is_found_where_the_files_time_does_not_fit(validate):
-    result = validate(lambda rows: rows + np.array([5000, 0, 0]))
+    result = validate(lambda rows: measured(rows) + np.array([5000, 0, 0]))
     assert (result["clock_offset_s"], result["shift_s"]) == (5000, 0)
 
 
@@ -65,7 +75,7 @@ def test_of_two_cycles_in_a_file_the_better_is_not_picked(validate):
 
 
 def test_a_report_of_a_file(validate, tmp_path):
-    result = validate(lambda rows: rows, "--report", tmp_path / "report")
+    result = validate(measured, "--report", tmp_path / "report")
     assert "IMPORTED" in (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
     assert json.loads((tmp_path / "report" / "result.json").read_text())["criteria"] == result["criteria"]
 

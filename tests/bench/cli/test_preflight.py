@@ -42,3 +42,13 @@ def test_a_span_bottle_that_has_expired_is_found_by_its_channel(tmp_path, prefli
     edited(tmp_path / "cell.toml", "[calibrations.nox_ppm]\ndue = 2020-01-01")
     (problem,) = preflight(exit_code=2)["problems"]
     assert "calibrations.nox_ppm.due: the calibration was due on 2020-01-01" in problem
+
+
+def test_it_warns_of_a_test_that_cannot_pass_unless_only_figures_are_wanted(tmp_path, preflight):
+    edited(tmp_path / "cell.toml", ("reduction_factor", "# "), ("[emissions.particulates]", ""))
+    edited(tmp_path / "engine.toml", ('fuel = "B7"', ""))
+    warning = preflight()["warnings"][0]
+    for words in ("cannot pass", "nothing measures PM", "no fuel is named", "particles.reduction_factor"):
+        assert words in warning
+    edited(tmp_path / "night.toml", ("[[tests]]", 'purpose = "development"\n[[tests]]'))
+    assert not any("cannot pass" in each for each in preflight()["warnings"])

@@ -92,8 +92,10 @@ def test_option_a_without_omissions_is_not_valid():
 
 
 @pytest.mark.parametrize("option", ["percent", "curve"])
-def test_with_omissions_it_is_valid(option):
-    result = answer("validate", RECORDING, "--cycle", "whtc", *PARENT, "--motoring-torque", option)
+def test_with_omissions_it_meets_every_criterion_and_is_seen_to_be_the_reference(option):
+    result = answer("validate", RECORDING, "--cycle", "whtc", *PARENT, "--motoring-torque", option, exit_code=3)
+    assert all(each["passed"] for each in result["criteria"])
+    assert ["set point" in each["cause"] for each in result["shortfalls"]] == [True, True]
     assert_regressions(result, speed=(1507, 1.0001, -0.04, 0, 1), torque=(1399, 1, 0, 0, 1), power=(1106, 1, 0, 0, 1))
 
 
@@ -106,4 +108,4 @@ def test_a_second_late(tmp_path):
         torque=(1399, 0.8603, 29.67, 138.41, 0.7293),
         power=(1107, 0.8399, 6.66, 22.91, 0.6883),
     )
-    assert answer("validate", tmp_path / "late.csv", "--cycle", "whtc", *PARENT)["shift_s"] == 1
+    assert answer("validate", tmp_path / "late.csv", "--cycle", "whtc", *PARENT, exit_code=3)["shift_s"] == 1

@@ -52,7 +52,7 @@ def test_speed_and_torque(read, header):
         (f"{PER_CENT}\n1,0,0\n2,5,100.1\n", "outside 0 to 100 %"),
         (f"{PER_CENT}\n1,0,0\n2,5,-10\n", "outside 0 to 100 %"),
         ("time_s,speed_rpm,torque_nm\n1,600,0\n2,900,m\n", "'m' is not a number"),
-        ("t,speed_rpm,torque_nm\n1,600,0\n2,900,50\n", "time has no unit.*Head it time_s"),
+        ("t,speed_rpm,torque_nm\n1,600,0\n2,900,50\n", "time has no unit.*Add the unit"),
         ("time,speed,torque\n1,0,0\n2,50,50\n", "matching units"),
         ("time_s,speed_rpm,torque_pct\n1,600,0\n2,900,50\n", "matching units"),
         (f"{PER_CENT},speed_rpm,torque_nm\n1,0,0,600,0\n2,0,0,600,0\n", "has both"),

@@ -23,9 +23,10 @@ def judged(tmp_path, soak_s=600, oil_k=298.0, kpa=100.0, lost_s=(), ended=True, 
     hot_s = 1811 + soak_s
     time_s = np.arange(min(hot_s + 1800.0, last_s))
     second = np.where(time_s < hot_s, time_s - 10, time_s - hot_s + 1)
+    wobble = np.sin(2 * time_s)  # or they would be the set points
     columns = {
-        "speed_rpm": np.interp(second, WHTC.time_s, WHTC.speed_rpm),
-        "torque_nm": np.where(np.isin(time_s, lost_s), np.nan, np.interp(second, WHTC.time_s, WHTC.torque_nm)),
+        "speed_rpm": np.interp(second, WHTC.time_s, WHTC.speed_rpm) + wobble,
+        "torque_nm": np.where(np.isin(time_s, lost_s), np.nan, np.interp(second, WHTC.time_s, WHTC.torque_nm) + wobble),
         "demand_pct": 50.0,
         "oil_k": oil_k,
         "coolant_k": 298.0,

@@ -100,7 +100,8 @@ def test_a_silent_analyser_costs_its_gases_and_neither_the_engine_nor_a_repeat(t
     run = whtc(tmp_path, "analyser_silent@whtc_hot:10")
     assert attempts(run) == [("cold", "valid", True), ("hot", "valid", True)]
     assert statuses(run) == dict.fromkeys((*GASES, "nmhc"), "not_evaluated") | {"pn": "evaluated", "fuel": "evaluated"}
-    assert (run.result.emissions.compliance, results(run)["nox"].rounded) == ("incomplete", None)
+    assert (results(run)["nox"].outcome, results(run)["nox"].rounded) == (None, None)
+    assert run.result.emissions.shortfalls[0].kind == "no_data"
     assert run.result.emissions.cycles[0].amounts["nox"].status == "evaluated"
     assert any("Device analyser is lost" in text for text in run.texts("warning"))
     assert "no repeat, since the equipment has not come back" in run.texts("notice")[0]
@@ -259,3 +260,9 @@ def test_pre_flight_refuses_a_fuel_that_the_tables_lack(tmp_path):
 
     with pytest.raises(Refusal, match="'HVO' is not a fuel of the regulation's tables"):
         whtc(tmp_path, known=known)
+
+
+def test_a_plan_for_development_gives_figures_and_its_run_keeps_that_purpose(tmp_path):
+    run = whtc(tmp_path, plan='purpose = "development"\n[[tests]]\ntest = "whtc"')
+    assert results(run)["nox"].limit.passed is False  # the short cycle is all cold start
+    assert (run.result.emissions.compliance, run.folder.purpose) == ("development", "development")

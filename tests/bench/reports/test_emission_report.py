@@ -18,7 +18,8 @@ def test_the_command_writes_a_stamped_report_with_its_result(tmp_path):
     pages = pdf_pages(out)
     assert all("IMPORTED" in page and "SIMULATED" not in page for page in pages)
     assert "Cycle validity NOT JUDGED" in pages[0]
-    assert "Emission compliance OVER A LIMIT Cycle validity was not judged for WHSC." in pages[0]
+    assert "Emission compliance OVER A LIMIT WHSC: THC is 131.1 mg/kWh" in pages[0]
+    assert "What withholds a pass" in pages[1] and "validity was not judged" in pages[1]
     for text in (" ".join(pages), html_page(out).text):
         assert all(part in text for part in ("Σ(g_NOx) / f", "197.655", "tables/whsc-emissions.csv"))
     assert len((out / "tables" / "whsc-emissions.csv").read_text(encoding="utf-8").splitlines()) == 1 + 1895

@@ -59,7 +59,7 @@ def test_table_4_has_the_published_example(example):
         assert float(table["DF (multiplicative)"][name]) == df
         assert float(table["Test result"][name]) == approx(1000 * grams / 40, abs=0.07)
         assert float(table["Calculated with DF"][name]) == approx(1000 * grams / 40 * df, abs=0.07)
-    assert [table["Outcome"][name] for name in ("CO", "THC", "NOx")] == ["pass", "FAIL", "FAIL"]
+    assert [table["Outcome"][name] for name in ("CO", "THC", "NOx")] == ["not proved", "FAIL", "FAIL"]
     assert table["DF known"]["NOx"] == "sister rule"
     assert (facts["Fuel consumption"], facts["DF"]) == ("225.0 g/kWh", "Fixed (assigned), multiplicative")
     assert hashlib.sha256(example.with_name("whsc.csv").read_bytes()).hexdigest() in facts["Source"]
@@ -111,7 +111,7 @@ def test_what_is_not_evaluated_has_a_reason_and_no_figure(tmp_path):
     assert facts["CO2 mass emission"] == "not evaluated"
     for reason in ("CO not evaluated: co_ppm", "PM not evaluated: it awaits filter weights", "no analyser is set up"):
         assert reason in facts["No result"]
-    assert banners(document)["Emission compliance"].word == "INCOMPLETE"
+    assert banners(document)["Emission compliance"].word == "OVER A LIMIT"
 
 
 def test_a_void_result_shows_only_why(tmp_path):
@@ -141,7 +141,7 @@ def test_results_of_a_cycle_that_is_not_valid_say_so_wherever_they_stand(tmp_pat
     )
     caution = "WHSC is NOT VALID, so its results cannot serve for approval."
     for document in (emission_document(test, emissions, {}, ""), run_document(run(emissions=emissions), "run", 1)):
-        assert banners(document)["Emission compliance"].lines[0] == caution
+        assert any("the cycle is NOT VALID" in line for line in banners(document)["Emission compliance"].lines)
         for title in ("Emission results", "Emission calculation"):
             assert next(under(document, title)) == Paragraph(caution, "warning")
         marks = {block.text: block.mark.text for block in document.blocks if getattr(block, "mark", None)}
@@ -226,10 +226,10 @@ def test_shared_terms_are_given_once_with_the_cycles_side_by_side(example):
 def test_a_wnte_is_judged_by_cell(tmp_path):
     path = write_test(tmp_path, "wnte_cells = [7, 2, 5]", wnte={"nox_ppm": np.repeat([50.0, 500.0, 25.0], 600)})
     table = table_under(document_of(path), "WNTE, by cell")
-    nox = [table[f"WNTE cell {cell}"]["NOx, mg/kWh"].split() for cell in (7, 2, 5)]
-    assert [word for word, _ in nox] == ["pass", "FAIL", "pass"]
+    nox = [table[f"WNTE cell {cell}"]["NOx, mg/kWh"].rsplit(maxsplit=1) for cell in (7, 2, 5)]
+    assert [word for word, _ in nox] == ["not proved", "FAIL", "not proved"]
     assert [float(value) for _, value in nox] == approx([494.1, 4941.4, 247.1], rel=2e-3)
-    assert (table["Limit"]["NOx, mg/kWh"], table["Limit known"]["NOx, mg/kWh"]) == ("600", "recalled")
+    assert (table["Limit"]["NOx, mg/kWh"], table["Limit known"]["NOx, mg/kWh"]) == ("600", "checked")
     assert table["Whole run"]["PM, mg/kWh"] == "not evaluated"
 
 

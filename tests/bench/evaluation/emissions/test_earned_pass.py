@@ -74,7 +74,7 @@ WITHHELD = {
     "stated work": (keys(cycles={"whsc": {"work_kwh": 60}}), "contradictory", "work_kwh is stated as 60"),
     "air too low": (channel("air_kg_s", lambda air, _: 0.8 * air), "contradictory", "less carbon than the fuel"),
     "cold WHSC": (channel("coolant_k", between(0, 60, 298)), "contradictory", "the engine was not warm"),
-    "frozen": (channel("nox_ppm", between(300, 900, 2.5)), "implausible", "nox_ppm from second 300 to 900"),
+    "frozen": (channel("nox_ppm", between(300, 900, 2.5)), "implausible", "from second 300 to 900"),
     "at full scale": (
         channel("co_ppm", between(300, 301, SOUND["whsc"].keys["analysers"]["co"]["drift"]["full_scale"])),
         "implausible",
