@@ -9,7 +9,8 @@ from cycles.arrays import Flags, Floats, runs
 from cycles.comparison import Basis
 from cycles.completeness import RATE_JITTER
 from cycles.omissions import MAXIMUM_DEMAND_PCT, MINIMUM_DEMAND_PCT
-from cycles.plausibility import Load, Screened
+from cycles.plausibility.channel import Load
+from cycles.plausibility.faults import Screened
 from cycles.signal import Recording, Signal
 from cycles.verdicts import Kind, Shortfall
 
@@ -41,6 +42,10 @@ def demand_fault(basis: Basis, recording: Recording) -> str | None:
 
     # An engine that holds a part load has its demand between the stops. Near idle its governor pulls by itself.
     on_speed = np.abs(recording.speed_rpm.at(reference.time_s) / reference.speed_rpm - 1) < _FOLLOWS
+    part_load = on_speed & (wanted > 0.15) & (wanted < 0.7) & (given > 0.1) & ~_rises(wanted) & ~_rises(-wanted)
+    is_between = (demand_pct > 3) & (demand_pct < 97)
+    if part_load.sum() > _CALM_CONTRADICTIONS_S and is_between[part_load].mean() < 0.6:
+        return "it is at a stop through much of the part load, so it is scaled wrongly or is a switch"
     holds = on_speed & (np.abs(given - wanted) < _FOLLOWS) & (wanted > 0.1)
     if not holds.any():
         return None

@@ -57,9 +57,7 @@ def verify(
         ]
     if check.verified:
         lines.append(f"All {len(found.hashes)} hashes agree.")
-        lines += [
-            f"Revision {n} was recomputed, and all {values} values agree." for n, values in check.recomputed.items()
-        ]
+        lines += [f"Revision {n} was recomputed, and {values} values agree." for n, values in check.recomputed.items()]
         lines.append("The text of report.html and report.pdf is not checked. 'dynocell report' makes them again.")
     lines += [note if "dynocell report" in note else f"{note}." for note in check.notes]
     if check.verified and digest is None:

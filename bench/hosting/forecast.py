@@ -24,7 +24,7 @@ def _causes(sampling: Sampling, order: Order) -> Iterator[str]:
     if {"thc", "ch4"} <= measured:
         measured.add("nmhc")
     limited = [each for each in Pollutant if limit_of(each, "whtc", engine.ignition, order.regulation)]
-    if absent := [each.label for each in limited if each not in measured]:
+    if absent := [each.label for each in (*limited, Pollutant.CO2) if each not in measured]:
         yield f"nothing measures {', '.join(absent)}"
     if not engine.fuel:
         yield "no fuel is named for the engine"

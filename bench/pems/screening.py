@@ -15,7 +15,9 @@ from bench.pems.trip_file import Measured
 from cycles.arrays import Floats, runs
 from cycles.emissions.pollutants import Pollutant
 from cycles.pems.correlation import LONGEST_LAG_S
-from cycles.plausibility import Doubt, Load, Screened, at_worst
+from cycles.plausibility.channel import Load
+from cycles.plausibility.doubts import Doubt, at_worst, of_concentration
+from cycles.plausibility.faults import Screened
 from cycles.signal import Signal
 from cycles.verdicts import Kind, Shortfall
 
@@ -46,10 +48,12 @@ class Screening:
             return shortfalls
         if name == "co2":
             return screened.dead()
+        if name == "nox" and not analyser.near_zero and (shortfalls := screened.never_seen()):
+            return shortfalls
         if (limit := found.deciding.get(Pollutant(name))) and (limit.value or 0.0) < _LOWEST_FACTOR:
             cause = f"{Pollutant(name).label} has a final factor of {limit.value:.3f}, which is far below zero"
             return [Shortfall(Kind.IMPLAUSIBLE, cause, "Check the analyser's zero and its sign")]
-        doubts = screened.doubts(*facts, near_zero=analyser.near_zero)
+        doubts = of_concentration(screened, *facts, near_zero=analyser.near_zero)
         return [doubt.shortfall for doubt in doubts] if doubts and self._rests_on(channel, doubts) else []
 
     def of_trip(self) -> Iterator[Shortfall]:

@@ -29,7 +29,8 @@ def clock_text(time_s: float) -> str:
 
 def as_sentence(text: str) -> str:
     text = text.strip()
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "!", "?", "…")) else ".")
+    is_key = "_" in text.partition(" ")[0]  # such as nox_ppm, which a capital would make another
+    return (text if is_key else text[:1].upper() + text[1:]) + ("" if text.endswith((".", "!", "?", "…")) else ".")
 
 
 def shortened(text: str, length: int) -> str:

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from cycles.emissions.drift import DriftCheck
-from cycles.plausibility import Load, Screened, at_worst
+from cycles.plausibility.channel import Load
+from cycles.plausibility.doubts import at_worst, of_concentration
+from cycles.plausibility.faults import Screened
 from cycles.signal import Signal
 from tests.cycles.engines import basis
 
@@ -30,7 +32,7 @@ def faults(values, near_zero=False):
 
 
 def doubts(values, near_zero=False):
-    return screened(values).doubts(500, DRIFT, near_zero=near_zero)
+    return of_concentration(screened(values), 500, DRIFT, near_zero=near_zero)
 
 
 SOUND = {
@@ -48,7 +50,10 @@ SOUND = {
 
 @pytest.mark.parametrize("values", SOUND.values(), ids=SOUND)
 def test_sound_concentrations(values):
-    assert (faults(values), doubts(values)) == ([], [])
+    found = doubts(values)
+    worst = at_worst(found).values if found else values
+    assert faults(values) == []
+    assert worst @ AIR <= max(1.02 * values @ AIR, 1.5 * AIR.sum())  # an offset is taken back to about zero
 
 
 FAULTY = {
@@ -72,6 +77,15 @@ def test_concentrations_that_are_no_measurement(values, words):
     assert [words in cause for cause in faults(values)] == [True]
 
 
+def test_a_cold_start_shows_some_nox():
+    assert (bool(screened(0.3 * NOISE).never_seen()), screened(SOUND["lights off"]).never_seen()) == (True, [])
+
+
+def test_a_tunnel_cannot_hold_less_than_its_background():
+    (doubt,) = of_concentration(screened(NOX), 500, DRIFT, near_zero=False, floor_ppm=10)
+    assert "below its background" in doubt.shortfall.cause
+
+
 def test_an_engine_may_be_declared_to_give_none():
     assert faults(np.zeros(len(TIME_S)))
     assert not faults(np.zeros(len(TIME_S)), near_zero=True)
@@ -85,13 +99,23 @@ def test_an_engine_may_be_declared_to_give_none():
         (NOX, during(NOX, 1300, 1800, 0.1 * NOISE), "as if dead"),
         (NOX, during(NOX, 1300, 1800, 3 + 0.1 * NOISE), "as if dead"),
         (NOX, NOX - 9, "beyond its zero drift"),
+        (NOX, during(NOX, 1200, 1800, 40 * np.exp((1200 - np.maximum(TIME_S, 1200)) / 5) + 0.1 * NOISE), "as if dead"),
+        (NOX, np.minimum(NOX, 45) + 0.1 * NOISE[::-1], "levels off at 45"),
         (NOX, np.roll(NOX, 20), "4 s later than its delay says"),
     ],
-    ids=["a flame-out", "dead with noise", "stuck with noise", "an offset", "a wrong delay"],
+    ids=[
+        "a flame-out",
+        "dead with noise",
+        "stuck with noise",
+        "an offset",
+        "sinking away",
+        "saturated",
+        "a wrong delay",
+    ],
 )
 def test_a_doubt_has_a_worst_case_that_covers_the_truth(true, values, words):
     found = doubts(values)
-    assert (faults(values), [words in each.shortfall.cause for each in found]) == ([], [True])
+    assert (faults(values), words in found[-1].shortfall.cause) == ([], True)
     assert values @ AIR < 0.97 * (true @ AIR) < at_worst(found).values @ AIR
 
 
@@ -116,3 +140,4 @@ def test_a_condition_may_be_constant_or_drift_and_cannot_jump():
     assert not screened(np.full(len(TIME_S), 8.0)).condition(2)
     assert not screened(8 + TIME_S / 300).condition(2)
     assert screened(during(8 + 0 * TIME_S, 600, 900, 3)).condition(2)
+    assert screened(np.clip(308 - TIME_S, 0, 8)).condition(2, within_s=10)

@@ -60,6 +60,12 @@ def test_a_demand_that_was_not_at_its_stop_excuses_no_dropout(demand_pct):
     assert (validation.verdict, len(validation.comparison.omissions)) == ("not_valid", 2)
 
 
+def test_a_noisy_switch_excuses_no_engine_that_follows_badly():
+    weak_nm = np.where(TORQUE_NM > 100, TORQUE_NM - 0.05 * FULL_LOAD.at(SPEED_RPM), TORQUE_NM)
+    switch_pct = np.abs(100.0 * (TORQUE_NM > 0) - np.abs(WOBBLE) / 20)
+    assert len(judged(weak_nm, Signal(TIME_S, switch_pct)).comparison.omissions) == 2
+
+
 def test_a_derated_engine_at_its_true_stop_keeps_its_omissions():
     most_nm = 0.85 * FULL_LOAD.at(SPEED_RPM)
     demand_pct = np.where(DEMAND_PCT > 0, np.minimum(100 * TORQUE_NM / most_nm, 100), 0)

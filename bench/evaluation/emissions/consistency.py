@@ -1,6 +1,7 @@
 """What one cycle's inputs must not say against each other, and what its declarations leave out."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -13,12 +14,11 @@ from cycles.atmosphere import Ignition
 from cycles.criterion import Criterion, between
 from cycles.emissions.pollutants import Pollutant
 from cycles.verdicts import Kind, Shortfall
+from instruments.analyser import concentration_channel
 
 _GROSS_PCT = 15.0  # three times what sound meters and analysers differ by
 _AT_START_S = 10.0
 _WARMS_K = 20.0  # any engine gains more than this in a WHTC
-_MOST_MJ_KG = 50.0  # methane's
-_MOST_MJ_KG_CARBON = 67.0  # likewise
 _LEAST_AIR_KG_KWH = 2.0  # at λ = 1 and that efficiency
 _COMPRESSION_FUELS = ("B7", "ED95")
 _CHECK_FLOWS = "Check the flows and CO2, with their units, and look for a leak"
@@ -37,22 +37,36 @@ def imbalance(balance: Criterion) -> Shortfall:
     return Shortfall(Kind.CONTRADICTORY, cause, _CHECK_FLOWS)
 
 
+def carbon_mj_kg(of: Measurement) -> float:
+    """The most heat that the fuel gives for a kg of its carbon."""
+    if of.fuel.is_natural_gas or of.burns_both:
+        return 67.0  # methane
+    return 50.0 if of.fuel.name == "B7" else 57.0  # diesel; propane
+
+
 def too_efficient(fuelling: Fuelling, grams: Mapping[Pollutant, float]) -> Iterator[Shortfall]:
     """With air and fuel wrong alike, or with only one of fuel and CO2, the carbon balance sees nothing."""
-    work_kwh, fuel = fuelling.readings.work_kwh, fuelling.fuel
-    carbon_mj_kg = _MOST_MJ_KG_CARBON if fuel.is_gas or fuelling.readings.of.burns_both else 52.0
-    burnt_mj = {
-        Pollutant.FUEL: grams.get(Pollutant.FUEL, np.inf)
-        * min(carbon_mj_kg * fuel.carbon_pct / 100, _MOST_MJ_KG)
-        / 1000,
-        Pollutant.CO2: grams.get(Pollutant.CO2, np.inf) * 12.011 / 44.01 * carbon_mj_kg / 1000,
-    }
-    least = min(burnt_mj, key=burnt_mj.__getitem__)
-    if work_kwh and 3.6 * work_kwh > MOST_EFFICIENCY * burnt_mj[least]:
-        cause = (
-            f"{grams[least] / work_kwh:.0f} g of {least.label if least is Pollutant.CO2 else 'fuel'} cannot give a kWh"
-        )
-        yield Shortfall(Kind.CONTRADICTORY, cause, "Check the flows, CO2 and torque, with their units")
+    of, work_kwh = fuelling.readings.of, fuelling.readings.work_kwh
+    if "co2" not in of.analysers:
+        yield Shortfall(Kind.MISSING, "CO2 is not measured, so nothing bears out the flows (7.6.6)", "Add its analyser")
+    carbon_shares = {Pollutant.FUEL: fuelling.fuel.carbon_pct / 100, Pollutant.CO2: 12.011 / 44.01}
+    for name in (each for each in carbon_shares if each in grams):
+        burnt_kwh = grams[name] * carbon_shares[name] * carbon_mj_kg(of) / 3600
+        if work_kwh and work_kwh > MOST_EFFICIENCY * burnt_kwh:
+            cause = f"{grams[name] / work_kwh:.0f} g of {'CO2' if name is Pollutant.CO2 else 'fuel'} cannot give a kWh"
+            yield Shortfall(Kind.CONTRADICTORY, cause, "Check the flows, CO2 and torque, with their units")
+            return
+
+
+def copied_channels(of: Measurement) -> Iterator[Shortfall]:
+    """Two analysers never agree in every sample, unless both read nothing."""
+    names = [name for name in map(concentration_channel, of.analysers) if name in of.signals]
+    for one, other in itertools.combinations(names, 2):
+        values = of.signals[one].values
+        if np.array_equal(values, of.signals[other].values) and len(np.unique(values)) > 10:
+            yield Shortfall(
+                Kind.CONTRADICTORY, f"{one} and {other} are the same in every sample", "Check their columns"
+            )
 
 
 def flow_contradictions(fuelling: Fuelling, exhaust_kg_s: float) -> Iterator[Shortfall]:

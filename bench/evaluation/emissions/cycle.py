@@ -100,7 +100,8 @@ class _Cycle:
             amount = replace(
                 amount, status=Status.NOT_EVALUATED, reason=str(lacking), repeatable=isinstance(lacking, Gap)
             )
-        if failed := [criterion for criterion in amount.criteria if criterion.passed is False]:
+        failed = [criterion for criterion in amount.criteria if criterion.passed is False]
+        if failed and not self._of.is_worst_case:
             return replace(amount, status=Status.VOID, reason=sentence(failed[0]))
         return amount
 
@@ -129,6 +130,7 @@ class _Cycle:
                 yield from consistency.gross_imbalance(criterion)
             elif is_unfit(criterion):
                 yield Shortfall(Kind.UNFIT, f"{sentence(criterion)} ({criterion.paragraph})", "Repeat the test")
+        yield from consistency.copied_channels(self._of)
         yield from consistency.too_efficient(self._fuelling, _grams(amounts))
         if isinstance(self._exhaust, RawExhaust):
             with contextlib.suppress(Lacking):

@@ -1,16 +1,18 @@
 """What may have lowered a result, though it proves no fault. It withholds a pass only if the pass rests on it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from bench.evaluation.emissions.consistency import imbalance
+from bench.evaluation.emissions.consistency import carbon_mj_kg, imbalance
 from bench.evaluation.emissions.measurement import Measurement
 from bench.evaluation.emissions.results import CARBON_BALANCE, CycleEmissions, Result, in_cycle
 from cycles.emissions.pollutants import Pollutant
-from cycles.plausibility import at_worst
+from cycles.plausibility.doubts import at_worst
 from cycles.verdicts import Kind, Shortfall
 from instruments.analyser import concentration_channel
 
+_BEST_EFFICIENCY, _USUAL_EFFICIENCY = 0.46, 0.38  # over a whole cycle
 _LEAST_RIPPLE_SHARE = 0.005  # of the work. An ordinary torque flange adds less
 
 
@@ -19,7 +21,7 @@ def at_its_worst(cycle: CycleEmissions) -> Measurement:
     of = cycle.measurement
     worst = {name: at_worst(doubts) for name, doubts in cycle.doubts.items()}
     analysers = {component: replace(facts, full_scale=None) for component, facts in of.analysers.items()}
-    return replace(of, signals={**of.signals, **worst}, analysers=analysers)
+    return replace(of, signals={**of.signals, **worst}, analysers=analysers, is_worst_case=True)
 
 
 def settled(pollutant: Pollutant, result: Result, worst: Result, cycles: Sequence[CycleEmissions]) -> Result:
@@ -27,12 +29,12 @@ def settled(pollutant: Pollutant, result: Result, worst: Result, cycles: Sequenc
     limit = result.limit
     if not (limit and limit.upper and limit.passed and result.final):
         return result
-    factors = [each for cycle in cycles for each in _understated(cycle) if pollutant is not Pollutant.NH3]
-    highest = max(worst.final.value, result.final.value) if worst.final else result.final.value
-    doubted = [shortfall for shortfall, _ in factors]
+    by_cycle = [[*_understated(cycle)] for cycle in cycles if pollutant is not Pollutant.NH3]
+    highest = max(worst.final.value, result.final.value) if worst.final else math.inf
+    doubted = [shortfall for factors in by_cycle for shortfall, _ in factors]
     if highest > result.final.value:
         doubted += [each for cycle in cycles for each in _of_channels(pollutant, cycle)]
-    highest *= max((factor for _, factor in factors), default=1.0)
+    highest *= max((math.prod(factor for _, factor in factors) for factors in by_cycle), default=1.0)
     if highest <= limit.upper:
         return result
     stake = f", and {pollutant.label} may be over its limit for that"
@@ -53,6 +55,13 @@ def _understated(cycle: CycleEmissions) -> Iterator[tuple[Shortfall, float]]:
     for balance in (each for each in cycle.advisory if each.name == CARBON_BALANCE):
         if balance.passed is False and balance.value and -100 < balance.value < 0:
             yield in_cycle(imbalance(balance), cycle.title), 1 / (1 + balance.value / 100)
+    is_balanced = any(each.name == CARBON_BALANCE for each in cycle.advisory)
+    if not is_balanced and (co2 := cycle.amounts[Pollutant.CO2].specific) and co2.value > 0:
+        efficiency = 3600 / (co2.value * 12.011 / 44.01 * carbon_mj_kg(cycle.measurement))
+        if efficiency > _BEST_EFFICIENCY:
+            cause = f"{cycle.title}: {co2.value:.0f} g/kWh of CO2 is less than the best engines give"
+            remedy = "Check the exhaust flow and its unit, or record fuel_kg_s for a carbon balance"
+            yield Shortfall(Kind.CONTRADICTORY, cause, remedy), efficiency / _USUAL_EFFICIENCY
     if (share := cycle.measurement.ripple_share) > _LEAST_RIPPLE_SHARE:
         cause = f"{cycle.title}: the scatter of torque_nm adds about {100 * share:.1f} % of work"
         remedy = "Filter the torque before it is sampled, or record it at 100 Hz"

@@ -84,6 +84,7 @@ class Measurement:
     notes: tuple[str, ...] = ()
     purpose: Purpose = "approval"
     shortfalls: tuple[Shortfall, ...] = ()  # that its source shows. Every figure of the cycle rests on them
+    is_worst_case: bool = False  # its doubted channels are raised, so it is only asked for figures
     ripple_share: float = 0.0  # of the work, that the torque's scatter may have added
     unused_columns: Mapping[str, str] = field(default_factory=dict)  # by pollutant: a heading that may be its
 

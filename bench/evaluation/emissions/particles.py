@@ -24,6 +24,9 @@ from cycles.verdicts import Kind, Shortfall
 _AROUND_S = 10.0  # the sampler must be shut for this long before and after the cycle
 _STATED_AGREES = 0.025
 _METERS_AGREE = 1.1  # with total sampling, two meters measure one flow
+_ONE_WEIGHING = Shortfall(
+    Kind.MISSING, "the filter's gross weighing is a copy of its tare", "Give the one after the test"
+)
 _UNDILUTED = Shortfall(
     Kind.UNFIT, "particles were counted in raw exhaust, and 10.1 asks for a dilution tunnel", "Count them in one"
 )
@@ -259,7 +262,9 @@ class Particles:
         tare = self._corrected(weighed.tare, f"T{suffix}", "Tare")
         gross = self._corrected(weighed.gross, f"G{suffix}", "Gross")
         meaning, formula = f"On the {'background ' * bool(suffix)}filter", f"{gross.symbol} − {tare.symbol}"
-        return Term(f"m_p{suffix}", gross.value - tare.value, "mg", meaning, formula, (tare, gross), "27")
+        shortfalls = (_ONE_WEIGHING,) if weighed.gross == weighed.tare and not suffix else ()
+        value = gross.value - tare.value
+        return Term(f"m_p{suffix}", value, "mg", meaning, formula, (tare, gross), "27", shortfalls=shortfalls)
 
     def _corrected(self, weighing: Weighing, which: str, name: str) -> Figure:
         read: Figure = Term(f"m_uncor,{which}", weighing.mg, "mg", f"{name} weighing")

@@ -169,7 +169,8 @@ class Readings:
         if value is None:
             raise Lacking(f"the recording has no channel {name}. Record it, or state it with the key {name}")
         symbol, unit, meaning = _CHANNELS[name]
-        return Term(symbol, self.constant(value), unit, f"{meaning}, as stated")
+        shortfalls = () if value else (Shortfall(Kind.IMPLAUSIBLE, f"{name} is stated as 0", "State what it was"),)
+        return Term(symbol, self.constant(value), unit, f"{meaning}, as stated", shortfalls=shortfalls)
 
     def _signal(self, name: str) -> Signal:
         if not self.has(name):

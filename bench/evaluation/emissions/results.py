@@ -15,7 +15,7 @@ from cycles.arrays import Floats
 from cycles.criterion import Criterion, Verdict
 from cycles.dual_fuel.engine_types import EngineType
 from cycles.emissions.pollutants import Pollutant
-from cycles.plausibility import Doubt
+from cycles.plausibility.doubts import Doubt
 from cycles.regulation import Figure as Limit
 from cycles.verdicts import Compliance, Kind, Purpose, Shortfall, compliance_of, outcome_of
 
@@ -280,8 +280,7 @@ def _merged(shortfalls: Sequence[Shortfall], cycles: Sequence[CycleEmissions]) -
         title, _, cause = shortfall.cause.partition(": ")
         bare = replace(shortfall, cause=cause)
         if title in titles and len(titles) > 1 and all(in_cycle(bare, each) in shortfalls for each in titles):
-            is_key = "." in cause.split()[0] or "_" in cause.split()[0]
-            shortfall = bare if is_key else replace(bare, cause=cause[0].upper() + cause[1:])
+            shortfall = bare if "_" in cause.split()[0] else replace(bare, cause=cause[0].upper() + cause[1:])
         if shortfall not in seen:
             seen.add(shortfall)
             yield shortfall

@@ -6,22 +6,26 @@ import numpy as np
 
 from bench.evaluation.emissions.measurement import Measurement
 from cycles.completeness import RATE_JITTER
-from cycles.plausibility import Doubt, Load, Screened
+from cycles.plausibility.channel import Load
+from cycles.plausibility.doubts import Doubt, late, of_concentration
+from cycles.plausibility.faults import Screened
 from cycles.signal import Signal
 from cycles.verdicts import Kind, Shortfall
 from instruments.analyser import Component, concentration_channel, state_channel
 
 _RAW_FLOWS = ("air_kg_s", "fuel_kg_s", "gas_kg_s", "exhaust_kg_s")
 _LEVEL_FLOWS = ("tunnel_kg_s", "filter_kg_s", "cvs_kg_s", "cvs_pump_rpm", "cvs_drop_kpa")
-_LARGEST_STEPS = {  # from one sample to the next
+_LARGEST_STEPS = {  # within _STEP_S
     "humidity_g_kg": 2.0,
     "humidity_pct": 10.0,
     **dict.fromkeys(("ambient_kpa", "cvs_outlet_kpa"), 3.0),
     "cvs_kpa": 5.0,
     **dict.fromkeys(("ambient_k", "intake_air_k", "filter_k"), 10.0),
-    "cvs_k": 30.0,
+    "cvs_k": 80.0,
 }
-_FLOW_LAG_S = 3  # a turbocharger explains less
+_STEP_S = 10.0
+_LEAST_HUMIDITY = {"humidity_g_kg": 0.5, "humidity_pct": 1.5}
+_DILUENT_SHARE = 0.8  # of a tunnel's flow, at idle
 
 
 class Signals:
@@ -40,14 +44,16 @@ class Signals:
         signal = self._of.signals[name]
         screened, shortfalls = Screened(name, signal, self._load, t50_s), []
         if name in _LARGEST_STEPS:
-            shortfalls = screened.condition(_LARGEST_STEPS[name])
+            shortfalls = screened.condition(_LARGEST_STEPS[name], _STEP_S) or screened.outside(
+                _LEAST_HUMIDITY.get(name, -np.inf), np.inf
+            )
         elif name in _LEVEL_FLOWS:
             shortfalls = screened.level_flow()
         elif is_a_part or name == "urea_kg_s":
             shortfalls = screened.partner()
         elif name in _RAW_FLOWS:
             shortfalls = screened.follower()
-            self.doubts[name] = screened.late(_FLOW_LAG_S, f"flow_t50_s.{name}")
+            self.doubts[name] = late(screened, f"flow_t50_s.{name}")
         elif name == "tracer_ppm":
             shortfalls = screened.stuck()
         if name in _RAW_FLOWS:
@@ -60,9 +66,16 @@ class Signals:
         screened = Screened(name, signal, self._load, facts.t50_s)
         has_state = state_channel(component) in of.signals  # by which the analyser tells of its own faults
         faults = screened.concentration(facts.full_scale, facts.drift, near_zero=facts.near_zero)
-        yield from faults or (screened.dead() if component == "co2" else ())
+        if component == "co2":
+            faults = faults or screened.dead()
+        elif component == "nox" and of.phase == "whtc_cold" and not facts.near_zero:
+            faults = faults or screened.never_seen()
+        yield from faults
         if not faults and component != "co2":
-            self.doubts[name] = screened.doubts(facts.full_scale, facts.drift, near_zero=facts.near_zero or has_state)
+            floor_ppm = _DILUENT_SHARE * max(facts.background_ppm or 0.0, 0.0) if of.method.cvs else 0.0
+            self.doubts[name] = of_concentration(
+                screened, facts.full_scale, facts.drift, near_zero=facts.near_zero or has_state, floor_ppm=floor_ppm
+            )
         if component in (("thc", "nox") if of.method.sampling == "cvs" else ("thc", "nox", "co", "co2", "ch4")):
             yield from self.too_slow(name, "recording.raw_gas_hz")
 

@@ -48,7 +48,7 @@ def outcome_cell(result: Result) -> Cell:
     if not result.is_for_approval:
         return Cell("under" if result.outcome else "over", "muted")
     if result.outcome is None:
-        return Cell("not proved", "warning")
+        return Cell("unproved", "warning")
     return Cell(wording.OUTCOMES[result.outcome], "pass" if result.outcome else "fail")
 
 

@@ -107,7 +107,7 @@ def test_an_earlier_pass_that_rested_on_a_default_is_corrected_and_its_record_is
     found = answer("verify", run, exit_code=1)
     assert (found["verified"], found["intact"]) == (False, True)
     assert ["reduction_factor is not stated" in each for each in found["corrections"]] == [True]
-    assert "RECORD INTACT, RESULT CORRECTED" in call("verify", run).stdout
+    assert "RECORD INTACT, RESULT CORRECTED" in " ".join(call("verify", run).stdout.split())
     answer("report", run, exit_code=3)
     assert answer("verify", run)["verified"]
 

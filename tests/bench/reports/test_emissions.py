@@ -59,7 +59,7 @@ def test_table_4_has_the_published_example(example):
         assert float(table["DF (multiplicative)"][name]) == df
         assert float(table["Test result"][name]) == approx(1000 * grams / 40, abs=0.07)
         assert float(table["Calculated with DF"][name]) == approx(1000 * grams / 40 * df, abs=0.07)
-    assert [table["Outcome"][name] for name in ("CO", "THC", "NOx")] == ["not proved", "FAIL", "FAIL"]
+    assert [table["Outcome"][name] for name in ("CO", "THC", "NOx")] == ["unproved", "FAIL", "FAIL"]
     assert table["DF known"]["NOx"] == "sister rule"
     assert (facts["Fuel consumption"], facts["DF"]) == ("225.0 g/kWh", "Fixed (assigned), multiplicative")
     assert hashlib.sha256(example.with_name("whsc.csv").read_bytes()).hexdigest() in facts["Source"]
@@ -227,7 +227,7 @@ def test_a_wnte_is_judged_by_cell(tmp_path):
     path = write_test(tmp_path, "wnte_cells = [7, 2, 5]", wnte={"nox_ppm": np.repeat([50.0, 500.0, 25.0], 600)})
     table = table_under(document_of(path), "WNTE, by cell")
     nox = [table[f"WNTE cell {cell}"]["NOx, mg/kWh"].rsplit(maxsplit=1) for cell in (7, 2, 5)]
-    assert [word for word, _ in nox] == ["not proved", "FAIL", "not proved"]
+    assert [word for word, _ in nox] == ["unproved", "FAIL", "unproved"]
     assert [float(value) for _, value in nox] == approx([494.1, 4941.4, 247.1], rel=2e-3)
     assert (table["Limit"]["NOx, mg/kWh"], table["Limit known"]["NOx, mg/kWh"]) == ("600", "checked")
     assert table["Whole run"]["PM, mg/kWh"] == "not evaluated"

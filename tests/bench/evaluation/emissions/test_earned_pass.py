@@ -65,6 +65,17 @@ WITHHELD = {
     "no analyser": (without("analysers", "nh3"), "missing", "'nh3_ppm' is unused. Add [analysers.nh3]"),
     "no engine": (without("engine"), "missing", "validity was not judged"),
     "no drift check": (without("analysers", "nox", "drift"), "missing", "drift was not checked for NOx"),
+    "no CO2": (without("analysers", "co2"), "missing", "CO2 is not measured"),
+    "one weighing": (
+        lambda bed: bed.keys["filters"]["whsc"].update(gross=bed.keys["filters"]["whsc"]["tare"]),
+        "missing",
+        "a copy of its tare",
+    ),
+    "one column twice": (
+        lambda bed: bed.recordings["whsc"].update(nox_ppm=bed.recordings["whsc"]["nh3_ppm"]),
+        "contradictory",
+        "the same in every sample",
+    ),
     "no delay": (without("analysers", "nox", "t50_s"), "assumed", "analysers.nox.t50_s is not stated"),
     "no reduction": (without("particles"), "assumed", "particles.reduction_factor is not stated"),
     "no deterioration": (keys(deterioration={"kind": "none"}), "unfit", "No deterioration factor"),
@@ -148,6 +159,22 @@ def test_a_small_carbon_deficit_withholds_only_a_pass_that_rests_on_it(tmp_path,
     bed.recordings["whsc"]["air_kg_s"] *= 0.9
     result = answer("emissions", bed.write(tmp_path), exit_code=exit_code)
     assert ("NOx may be over its limit" in shortfalls(result)) is bool(exit_code)
+
+
+def test_a_doubt_stands_even_if_its_worst_case_would_be_void_for_drift(tmp_path):
+    bed = make(np.random.default_rng(3), "whsc", "nox", 1.3)
+    noise = np.random.default_rng(1).normal(0, 0.1, len(bed.recordings["whsc"]["time_s"]))
+    channel("nox_ppm", between(700, 2000, noise))(bed)
+    drift = bed.keys["analysers"]["nox"]["drift"]
+    drift["post_span"] = 0.91 * drift["span_gas"]
+    assert "as if dead" in shortfalls(answer("emissions", bed.write(tmp_path), exit_code=3))
+
+
+def test_without_a_fuel_flow_too_little_co2_tells_of_a_volume_flow(tmp_path):
+    bed = make(np.random.default_rng(3), "whsc", "nox", 1.1)
+    columns = bed.recordings["whsc"]
+    columns["exhaust_kg_s"] = (columns.pop("air_kg_s") + columns.pop("fuel_kg_s")) / 1.293
+    assert "less than the best engines give" in shortfalls(answer("emissions", bed.write(tmp_path), exit_code=3))
 
 
 def test_crankcase_emissions_are_added(tmp_path):
