@@ -11,7 +11,7 @@ from bench.pems.aligning import PAIRS, Aligned, align
 from bench.pems.consistency import contradictions
 from bench.pems.excuses import unearned
 from bench.pems.fuelling import Fuelling, fuelling_of, limits_of
-from bench.pems.instrument_checks import instrument_checks, needless_corrections
+from bench.pems.instrument_checks import instrument_checks, needless_corrections, torque_spikes
 from bench.pems.loading import Trip
 from bench.pems.rates import Rates, rates_of
 from bench.pems.result import Evaluation, FuelCheck, TripResult
@@ -38,6 +38,7 @@ def evaluate(trip: Trip) -> TripResult:
     checks, figures, screening = (*trip_checks(found), *instrument_checks(found)), _figures(found), Screening(found)
     shared = (
         *screening.of_trip(),
+        *torque_spikes(found),
         *fuelling.shortfalls,
         *contradictions(found, figures),
         *check_phrases.shortfalls(checks),

@@ -1,9 +1,10 @@
-"""Samples that were left out as zero checks or as gaps, and whether that was earned."""
+"""Samples that were left out as zero checks, for the ambient conditions or as gaps, and whether that was earned."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from bench.pems.ambient import unearned_drops
 from bench.pems.result import Evaluation
 from cycles.arrays import Floats, runs
 from cycles.emissions.pollutants import Pollutant
@@ -17,6 +18,7 @@ _AROUND_GAP_S = 30.0
 
 def unearned(found: Evaluation) -> Iterator[Shortfall]:
     yield from _zero_checks(found)
+    yield from unearned_drops(found)
     yield from _gaps(found)
 
 

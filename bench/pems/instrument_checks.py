@@ -11,13 +11,13 @@ from bench.pems.aligning import ANALYSERS
 from bench.pems.rates import must_correct
 from bench.pems.result import Evaluation
 from bench.pems.trip_file import Measured, Zero
-from cycles.arrays import Floats
+from cycles.arrays import Flags, Floats
 from cycles.checks.findings import tidy
 from cycles.criterion import Criterion, Verdict, between, within
 from cycles.emissions.pollutants import Pollutant
 from cycles.pems import pn_analyser, torque
 from cycles.pems.checks import Check, Need, Strict, advisory, lasting, longest_run
-from cycles.verdicts import Compliance
+from cycles.verdicts import Compliance, Kind, Shortfall
 
 _MOVING_KM_H = 10.0  # by the ECU. A receiver that then gives 0 has no fix
 _ALIGN = 'If the signals are not aligned, set alignment = "correlation"'
@@ -76,8 +76,7 @@ def _fuel_needs(found: Evaluation) -> Need:
 
 def _torque(found: Evaluation) -> Iterator[Check]:
     """Annex 8, 5.1.2. Over the tolerance the engine has failed; a point that was not reached may be shown later."""
-    channels, shown = found.aligned.channels, found.trip.given.full_load_shown
-    highest = _against_map(found, "highest_torque", channels["speed_rpm"], channels["torque_nm"])
+    highest, shown = _highest_torque(found, _spikes(found)), found.trip.given.full_load_shown
     needs = Need("a speed in the map's working range", "Check the map") if found.trip.full_load else Need.key("map")
     is_short = highest.passed is False and (highest.value or 0.0) < 0
     if shown:
@@ -90,6 +89,35 @@ def _torque(found: Evaluation) -> Iterator[Check]:
         yield Check(highest, needs, Verdict.INCOMPLETE, cause=cause, remedy=remedy)
     else:
         yield Check(highest, needs, Compliance.FAIL)
+
+
+def torque_spikes(found: Evaluation) -> Iterator[Shortfall]:
+    """Where the torque is also held over the map, they are no glitch, and must not spoil that failure."""
+    aligned, spikes = found.aligned, _spikes(found)
+    if not spikes.any():
+        return
+    held = _highest_torque(found, spikes)
+    if held.passed is False and (held.value or 0.0) > 0:
+        return
+    at = int(np.where(spikes, aligned.channels["torque_nm"], -np.inf).argmax())
+    cause = (
+        f"torque_nm is over the map only for a moment, with {aligned.channels['torque_nm'][at]:.0f} N·m "
+        f"at {aligned.channels['speed_rpm'][at]:.0f} rpm and {aligned.time_s[at]:.10g} s"
+    )
+    yield Shortfall(Kind.IMPLAUSIBLE, cause, "If it is a glitch in the ECU's data, leave such cells empty")
+
+
+def _spikes(found: Evaluation) -> Flags:
+    trip, aligned = found.trip, found.aligned
+    if not trip.full_load:
+        return np.zeros(len(aligned.time_s), dtype=bool)
+    speed_rpm, torque_nm = aligned.channels["speed_rpm"], aligned.channels["torque_nm"] / trip.given.power_correction
+    return torque.spikes(trip.full_load, speed_rpm, torque_nm, aligned.period_s, trip.regulation["pems.torque_pct"])
+
+
+def _highest_torque(found: Evaluation, spikes: Flags) -> Criterion:
+    channels = found.aligned.channels
+    return _against_map(found, "highest_torque", channels["speed_rpm"], np.where(spikes, np.nan, channels["torque_nm"]))
 
 
 def _against_map(found: Evaluation, name: str, speed_rpm: Floats, torque_nm: Floats) -> Criterion:
