@@ -44,7 +44,10 @@ def correct_details(folder: RunFolder, path: Path, by: str, why: str) -> bool:
         if "fuel" in given and folder.sampling():
             declared.model_copy(update={"fuel": given["fuel"]}).fuel_used(file.place("fuel"))
         old = declared.model_dump(mode="json", include=set(Corrections.model_fields))
-        details = {key: Change(old=old[key], new=new) for key, new in given.items() if new != old[key]}
+        wanted = dict(given)
+        if "why_unlike_plate" in given:  # the reasons for the other figures stand
+            wanted["why_unlike_plate"] = old["why_unlike_plate"] | given["why_unlike_plate"]
+        details = {key: Change(old=old[key], new=new) for key, new in wanted.items() if new != old[key]}
         return {"details": details} if details else {}
 
     return amend(folder, by, why, changes)

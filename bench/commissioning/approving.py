@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.config.engine import CURVE_FILES, MeasuredMap, load_engine, write_curves
+from bench.config.reasons import has_words
 from bench.config.toml_edit import Keys, rewrite
 from bench.errors import Refusal
 from bench.evaluation.map_review import MapReview
@@ -26,6 +27,8 @@ def signature(name: str, place: str) -> str:
 def reason_given(text: str, place: str) -> str:
     if not (len(text := " ".join(text.split())) <= _LONGEST_REASON and text.isprintable()):
         raise Refusal(f"{place}: give the reason in up to {_LONGEST_REASON} printable characters")
+    if text and not has_words(text):
+        raise Refusal(f"{place}: give the reason in words, since reports print it")
     return text
 
 

@@ -2,10 +2,11 @@
 
 from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from bench.config.declarations import FuelAnalysis
 from bench.config.engine import EngineSettings
+from bench.config.reasons import PlateReasons, Reason
 from bench.config.toml_file import TomlFile
 from bench.errors import Refusal
 from instruments.driver import Settings
@@ -17,8 +18,8 @@ class Corrections(Settings):
     serial: str = ""
     ecu_calibration: str = ""
     customer: str = ""
-    why_unlike_plate: str = ""
-    why_long_cranking: str = ""
+    why_unlike_plate: PlateReasons = Field(default_factory=dict)
+    why_long_cranking: Reason = ""
     fuel: str = ""
     fuel_batch: str = ""
     fuel_analysis: FuelAnalysis | None = None

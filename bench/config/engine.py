@@ -15,6 +15,7 @@ from bench.config.against_speed import AgainstSpeed, as_curve
 from bench.config.declarations import Declarations
 from bench.config.dual_fuel import LIT_BY_DIESEL
 from bench.config.limits import Tightening
+from bench.config.reasons import PlateReasons, Reason, has_words
 from bench.config.toml_file import FORMAT, TomlFile
 from bench.errors import Refusal
 from bench.records.curves import curves_sha256, read_map, read_motoring, write_curve
@@ -66,14 +67,14 @@ class EngineSettings(Declarations):
     rated_power_kw: Positive | None = None
     peak_torque_nm: Positive | None = None
     max_speed_rpm: Positive | None = None  # high idle
-    why_unlike_plate: str = ""  # why the map or the idle speed is far from these four; reports print it
+    why_unlike_plate: PlateReasons = Field(default_factory=dict)  # by which of these four is far off; reports print it
     inertia_kgm2: Positive | None = None  # on the engine's side of the torque flange
     map: str | None = None  # the full-load curve's file, relative to this one
     motoring: str | None = None  # the motoring curve's file
     motoring_torque: Annotated[MotoringOption, Field(strict=False)] | None = None  # option (a), (b) or (c) of 7.4.7
     steep_governor: bool = False
     sweep: Literal["8_rpm_s", "5_min"] = "8_rpm_s"  # the two rates of 7.4.3
-    why_long_cranking: str = ""  # why a start may take more than 15 s (7.6.2); reports print it
+    why_long_cranking: Reason = ""  # why a start may take more than 15 s (7.6.2); reports print it
     aux_missing_nm: AgainstSpeed = 0.0  # M_f: auxiliaries that should be fitted, and are not
     aux_extra_nm: AgainstSpeed = 0.0  # M_r: auxiliaries that should be removed, and are not
     at_rated_power: dict[ChannelName, float] = Field(default_factory=dict)  # declared conditions, by channel
@@ -167,21 +168,24 @@ class Engine:
         origin = self.settings.measured_map
         if origin and self._approved_why and mismatch.key in origin.differs_in:
             return self._approved_why
-        return self.settings.why_unlike_plate.strip()
+        return self.settings.why_unlike_plate.get(mismatch.key, "").strip()
 
     @cached_property
     def shortfalls(self) -> tuple[Shortfall, ...]:
         """They withhold the verdict of every cycle that is built on this engine."""
         return tuple(
-            Shortfall(
-                Kind.CONTRADICTORY,
-                str(each),
-                f"Check that it is the right engine. Then correct {each.key} in the engine file, or give the reason "
-                "there as why_unlike_plate. A finished run takes that key by 'dynocell amend'",
-            )
+            Shortfall(Kind.CONTRADICTORY, str(each), self._remedy(each.key))
             for each in self.mismatches
             if not self.reason_for(each)
         )
+
+    def _remedy(self, key: str) -> str:
+        """A reason in the engine file does not pass from its map to one that was just measured."""
+        origin, line = self.settings.measured_map, f'why_unlike_plate.{key} = "TEXT"'
+        check = f"Check that it is the right engine. Then correct {key} in the engine file, or give the reason"
+        if origin and not origin.approved_by and key != "idle_rpm":
+            return f"{check} by 'dynocell approve --why TEXT'. The run itself takes it by 'dynocell amend', as {line}"
+        return f"{check} there as {line}. A finished run takes that line by 'dynocell amend'"
 
     @cached_property
     def explanations(self) -> tuple[str, ...]:
@@ -195,7 +199,7 @@ class Engine:
     @cached_property
     def _approved_why(self) -> str:
         origin = self.settings.measured_map
-        return origin.why.strip() if origin and origin.why and origin.sha256 == self.curves_sha256 else ""
+        return origin.why.strip() if origin and has_words(origin.why) and origin.sha256 == self.curves_sha256 else ""
 
     @cached_property
     def vouched_nm_kw(self) -> tuple[float, float]:
@@ -205,7 +209,9 @@ class Engine:
 
     def with_curves(self, full_load: TorqueCurve, motoring: TorqueCurve) -> "Engine":
         """Neither an approval of the old curves nor a reason that was given for them passes to the new."""
-        why = "" if self.full_load else self.settings.why_unlike_plate
+        why = self.settings.why_unlike_plate
+        if self.full_load:
+            why = {key: text for key, text in why.items() if key == "idle_rpm"}
         settings = self.settings.model_copy(update={"measured_map": None, "why_unlike_plate": why})
         return Engine(settings, full_load, motoring)
 

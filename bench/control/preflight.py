@@ -121,7 +121,8 @@ def _certain_overloads(cell: Cell, engine: Engine) -> Iterator[str]:
         if is_over and each.key in ("peak_torque_nm", "rated_power_kw") and not engine.reason_for(each):
             yield (
                 f"{engine.sources.get('engine', 'The engine')}: {each}, so the overload guard would stop the test. "
-                f"Check that it is this engine's map. Then correct {each.key}, or give the reason as why_unlike_plate"
+                f"Check that it is this engine's map. Then correct {each.key}, or give the reason "
+                f'as why_unlike_plate.{each.key} = "TEXT"'
             )
 
 

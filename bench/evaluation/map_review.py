@@ -12,6 +12,7 @@ from bench.audit.inspecting import inspect, refuse_if_changed
 from bench.audit.seal import State
 from bench.config.against_speed import as_curve
 from bench.config.engine import IDENTITY, Engine, EngineSettings, MeasuredMap, load_engine
+from bench.config.reasons import has_words
 from bench.config.toml_file import TomlFile
 from bench.control.plausibility import DRIVE_LIMIT_SHARE
 from bench.errors import Refusal
@@ -73,7 +74,7 @@ class MapReview:
         if not (self.previous and origin and origin.approved_by.strip() and origin.run == self.origin.run):
             return None
         lacks_reason = self.shortfalls and not (
-            origin.why.strip() and {*self.origin.differs_in} <= {*origin.differs_in}
+            has_words(origin.why) and {*self.origin.differs_in} <= {*origin.differs_in}
         )
         if lacks_reason or origin.other_than(self.previous.settings):
             return None

@@ -13,8 +13,8 @@ from instruments.driver import Settings
 
 
 class Change(Settings):
-    old: str | dict[str, float] | None
-    new: str | dict[str, float] | None
+    old: str | dict[str, float] | dict[str, str] | None
+    new: str | dict[str, float] | dict[str, str] | None
 
 
 class Amendment(Settings):

@@ -18,7 +18,12 @@ def amendment_sentence(amendment: Amendment) -> str:
     return f"Amendment {amendment.number}, {who}, corrects {changes}. Reason: {amendment.why}"
 
 
-def _value(value: str | dict[str, float] | None) -> str:
+def _value(value: str | dict[str, float] | dict[str, str] | None) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{share:g} % {key.removesuffix('_pct')}" for key, share in value.items() if share)
+        return ", ".join(_entry(key, each) for key, each in value.items() if each) or "none"
     return f"“{value}”" if value else "none"
+
+
+def _entry(key: str, value: object) -> str:
+    """A reason for a figure of the data plate, or a share in a fuel."""
+    return f"“{value}” for {key}" if isinstance(value, str) else f"{value:g} % {key.removesuffix('_pct')}"

@@ -227,6 +227,7 @@ def test_a_map_far_from_the_data_plate_needs_a_reason_which_later_reports_print(
     assert "NOT VALID WITHOUT A REASON" in Page(Path(shown["report"]).read_text(encoding="utf-8")).text
     for why in ((), ("--why", " ")):
         assert "below the data plate's 850 N·m" in approve(mapped, file, "--by", "A", *why, exit_code=2)["error"]
+    assert "in words" in approve(mapped, file, "--by", "A", "--why", ".", exit_code=2)["error"]
     assert file.read_text() == before
     assert approve(mapped, file, "--by", "A", "--why", "Derated")["measured_map"]["why"] == "Derated"
     assert approve(mapped, file)["verdict"] == "valid"
@@ -253,7 +254,7 @@ def test_a_run_that_tripped_after_its_map_needs_a_reason(mapped, file):
 
 def test_a_simulated_map_does_not_replace_a_real_one(mapped, file):
     edited(file, '[measured_map]\nrun = "r"\nmeasured = "2026"\nsha256 = "0"')
-    assert "SIMULATED" in approve(mapped, file, "--by", "A", "--why", "x", exit_code=2)["error"]
+    assert "SIMULATED" in approve(mapped, file, "--by", "A", "--why", "As ordered", exit_code=2)["error"]
 
 
 def test_a_run_on_a_file_that_contradicts_itself_is_incomplete_until_it_is_amended(file, tmp_path):
@@ -262,10 +263,25 @@ def test_a_run_on_a_file_that_contradicts_itself_is_incomplete_until_it_is_amend
     assert "data plate's 850 N·m" in rehearsed.texts("warning")[0]
     run = rehearsed.folder.path
     assert answer("report", run, exit_code=3)["map"]["shortfalls"]
-    (tmp_path / "why.toml").write_text('why_unlike_plate = "Derated"')
+    (tmp_path / "why.toml").write_text('why_unlike_plate.peak_torque_nm = "Derated"')
     assert (
         "Derated" in answer("amend", run, tmp_path / "why.toml", "--why", "Asked the maker")["map"]["explanations"][0]
     )
+
+
+def test_the_advice_for_a_new_map_works_when_it_is_followed(file, tmp_path):
+    plate = 'peak_torque_nm = 850\nrated_power_kw = 150\nwhy_unlike_plate.peak_torque_nm = "Of the old map"'
+    edited(file, ("map =", f"{plate}\nmap ="))
+    with mock.patch("bench.procedures.mapping.warm_up", lambda _: iter(())):
+        run = rehearse(tmp_path / "rehearsal", "map", engine=ENGINE, known=lambda _: load_engine(file))
+    torque, power = (each.remedy for each in run.result.map.shortfalls)
+    assert "approve --why" in torque and "there as" not in torque
+    for remedy, exit_code in ((torque, 3), (power, 0)):
+        (tmp_path / "why.toml").write_text(remedy.rpartition(", as ")[2].replace("TEXT", "Derated"))
+        amended = answer("amend", run.folder.path, tmp_path / "why.toml", "--why", "Asked", exit_code=exit_code)
+    assert len(amended["map"]["explanations"]) == 2
+    assert approve(run, file, "--by", "A", "--why", "Derated")["approved"]
+    assert load_engine(file).shortfalls == ()
 
 
 def test_a_map_that_would_trip_the_overload_guard_is_refused_until_it_has_a_reason(file, tmp_path):
@@ -273,7 +289,10 @@ def test_a_map_that_would_trip_the_overload_guard_is_refused_until_it_has_a_reas
     full_load = "time_s,speed_pct,torque_pct\n0,0,0\n5,50,100\n15,50,100\n"
     with pytest.raises(Refusal, match="overload guard"):
         rehearse(tmp_path / "refused", full_load, engine=ENGINE, known=lambda _: load_engine(file))
-    edited(file, ("map =", 'why_unlike_plate = "Uprated"\nmap ='))
+    edited(file, ("map =", 'why_unlike_plate.idle_rpm = "For the PTO"\nmap ='))
+    with pytest.raises(Refusal, match=r"why_unlike_plate\.peak_torque_nm"):
+        rehearse(tmp_path / "still", full_load, engine=ENGINE, known=lambda _: load_engine(file))
+    edited(file, ("map =", 'why_unlike_plate.peak_torque_nm = "Uprated"\nmap ='))
     run = rehearse(tmp_path / "run", full_load, engine=ENGINE, known=lambda _: load_engine(file))
     assert (run.result.outcome, run.truth["torque_nm"].max() > 600) == ("completed", True)
 

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tomli_w
 
-from bench.config.engine import Engine, EngineSettings, MeasuredMap
+from bench.config.engine import Engine, EngineSettings, MeasuredMap, load_engine
+from bench.errors import Refusal
 from cycles.engine_map import TorqueCurve
 
 # 700 N·m; 2000 rpm at 600 N·m is 125.7 kW; high idle is 2400 rpm
@@ -41,11 +43,40 @@ def test_a_measured_idle_speed_counts_too(idle_rpm, count):
 
 
 def test_a_reason_lifts_it_but_does_not_pass_to_the_next_map():
-    derated = engine(peak_torque_nm=900, why_unlike_plate="Derated")
+    derated = engine(peak_torque_nm=900, why_unlike_plate={"peak_torque_nm": "Derated"})
     assert derated.shortfalls == ()
     assert derated.explanations[0].endswith("900 N·m. The reason given: Derated")
     assert derated.with_curves(SWEPT, CURVE).shortfalls
-    assert engine(peak_torque_nm=900, why_unlike_plate=" ").shortfalls
+    assert engine(peak_torque_nm=900, why_unlike_plate={"peak_torque_nm": " "}).shortfalls
+
+
+@pytest.mark.parametrize(
+    ("keys", "left", "vouched_nm"),
+    [(["idle_rpm"], 2, 350), (["rated_power_kw"], 1, 350), (["peak_torque_nm", "rated_power_kw"], 0, 700)],
+)
+def test_a_reason_holds_only_for_its_own_figure(keys, left, vouched_nm):
+    doubled = engine(peak_torque_nm=350, rated_power_kw=63, why_unlike_plate=dict.fromkeys(keys, "As ordered"))
+    assert (len(doubled.shortfalls), doubled.vouched_nm_kw[0]) == (left, vouched_nm)
+
+
+def test_the_reason_for_an_idle_speed_passes_to_the_next_map():
+    remapped = engine(why_unlike_plate={"idle_rpm": "For the PTO"}).with_curves(SWEPT, CURVE)
+    assert replace(remapped, measured_idle_rpm=800).shortfalls == ()
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('why_unlike_plate = "Derated"', "why_unlike_plate.peak_torque_nm"),
+        ('why_unlike_plate.torque = "Derated"', "why_unlike_plate.peak_torque_nm"),
+        ('why_unlike_plate.idle_rpm = "."', "in words"),
+        ('why_long_cranking = "-"', "in words"),
+    ],
+)
+def test_a_reason_needs_its_figure_and_words(tmp_path, line, words):
+    (file := tmp_path / "engine.toml").write_text(f"{tomli_w.dumps(PLATE)}{line}\n")
+    with pytest.raises(Refusal, match=words):
+        load_engine(file)
 
 
 def test_the_reason_of_an_approval_holds_only_for_what_was_approved():

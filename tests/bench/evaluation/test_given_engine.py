@@ -32,7 +32,7 @@ def test_a_fast_idle_counts_once_the_engine_is_warm(faster_rpm, until_s, verdict
 
 
 def test_a_reason_is_passed_on():
-    explained = Engine(ENGINE.settings.model_copy(update={"why_unlike_plate": "PTO"}), ENGINE.full_load)
+    explained = Engine(ENGINE.settings.model_copy(update={"why_unlike_plate": {"idle_rpm": "PTO"}}), ENGINE.full_load)
     verdict, (text,) = judged(explained, 100)
     assert (verdict, text.endswith("The reason given: PTO")) == ("valid", True)
 

@@ -36,7 +36,7 @@ def test_a_wrong_idle_speed_withholds_the_cycles_verdict_and_earns_no_repeat(run
 
 def test_a_reason_makes_it_valid(run, tmp_path):
     folder = RunFolder(shutil.copytree(run.folder.path, tmp_path / "copy"))
-    (tmp_path / "why.toml").write_text('why_unlike_plate = "Raised idle for the PTO"')
+    (tmp_path / "why.toml").write_text('why_unlike_plate.idle_rpm = "Raised idle for the PTO"')
     correct_details(folder, tmp_path / "why.toml", "A", "Asked the maker")
     assert evaluate_run(folder).verdict == "valid"
 
