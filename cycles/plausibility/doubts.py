@@ -20,7 +20,7 @@ from cycles.signal import Signal
 from cycles.verdicts import Kind, Shortfall
 
 _WORST_CASE = 1.5  # times the level around a doubtful stretch
-_WORST_START = 10.0  # likewise before any catalyst is alight
+_WORST_START = 30.0  # likewise before any catalyst is alight
 _WARM_S = 700  # by then every catalyst of a cycle is alight
 _SINKING_S = {False: 10, True: 30}  # by whether it is: the longest fall that is no light-off
 

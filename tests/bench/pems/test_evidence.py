@@ -20,6 +20,7 @@ from tests.bench.pems.trips import (
     write,
 )
 
+LIGHTS_OFF = 60 * np.exp(-np.arange(3100) / 100)  # no cold engine is without NOx
 NOISE = np.random.default_rng(6).normal(0, 1, 3100)
 
 
@@ -116,8 +117,8 @@ def test_a_slip_withholds_the_pass_and_hides_no_other_factor(tmp_path, columns, 
     ("columns", "keys"),
     [
         ({"Oil": NOISE, "altitude_m": np.full(3100, 120)}, {}),
-        ({"thc_ppm": -1.5 + 0.2 * NOISE, "co_ppm": NOISE, "nox_ppm": 0.3 * NOISE}, {}),  # a clean engine
-        ({"nox_ppm": np.maximum(NOISE, 0)}, {}),  # an analyser that gives nothing below zero
+        ({"thc_ppm": -1.5 + 0.2 * NOISE, "co_ppm": NOISE, "nox_ppm": LIGHTS_OFF + 0.3 * NOISE}, {}),  # a clean engine
+        ({"nox_ppm": np.maximum(LIGHTS_OFF + NOISE, 0)}, {}),  # an analyser that gives nothing below zero
         ({"thc_ppm": np.zeros(3100)}, {"analysers": {"thc": {"near_zero": True}}}),
         ({"torque_nm": np.minimum(np.round(TORQUE_NM / 19) * 19, 1805)}, {}),  # in per cent, and often at full load
         ({"gas_kg_s": 1e-5 * RUNNING}, {}),
