@@ -255,7 +255,8 @@ def _sound_trial(seed: int) -> Trial:
     return trial(seed, is_sound=True)
 
 
-def main(failing: int = 1000, sound: int = 200, first: int = 0) -> int:
+def main(failing: int = 1000, sound: int = 200, first: int = 10_000) -> int:
+    """The rules were made on seeds below 1,000, so those would flatter them."""
     with ProcessPoolExecutor() as pool:
         slipped = list(pool.map(trial, range(first, first + failing), chunksize=5))
         clean = list(pool.map(_sound_trial, range(first, first + sound), chunksize=5))

@@ -48,7 +48,8 @@ class Signal:
     def resolution(self) -> float:
         """The least step between two of its values, which is how it was rounded; 0 if it hardly has any."""
         steps = np.diff(np.unique(self.values))
-        return float(steps.min()) if len(steps) > 1 else 0.0
+        is_rounding = len(steps) > 1 or np.count_nonzero(np.diff(self.values)) > 10  # and not one jump
+        return float(steps.min()) if is_rounding else 0.0
 
     @cached_property
     def _missing_s(self) -> Floats:

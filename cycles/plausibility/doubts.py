@@ -11,6 +11,7 @@ from cycles.emissions.drift import DriftCheck
 from cycles.plausibility.channel import (
     LAG_S,
     LOADED,
+    OFFSET_PPM,
     Channel,
     around,
     trimmed,
@@ -22,6 +23,8 @@ from cycles.verdicts import Kind, Shortfall
 _WORST_CASE = 1.5  # times the level around a doubtful stretch
 _WORST_START = 30.0  # likewise before any catalyst is alight
 _WARM_S = 700  # by then every catalyst of a cycle is alight
+_ALIKE_S = 900  # and a cold start is as warm as a hot one
+_IF_DEAD = "Check the analyser and its flame. If the engine really was so clean, set near_zero = true for it"
 _SINKING_S = {False: 10, True: 30}  # by whether it is: the longest fall that is no light-off
 
 
@@ -67,6 +70,26 @@ def late(channel: Channel, key: str) -> list[Doubt]:
     return [Doubt(shortfall, channel.signal, Signal(time_s, np.interp(time_s + lag_s, time_s, values)))]
 
 
+def unlike_its_twin(channel: Channel, twin: Channel) -> list[Doubt]:
+    """Once warm, the two starts of a WHTC are the same drive. So one cannot read nothing where the other reads much."""
+    if channel.is_empty or twin.is_empty or len(channel.each_second) != len(twin.each_second):
+        return []
+    own, other = channel.each_second, twin.each_second
+    band = 8 * channel.noise + 2 * channel.resolution + OFFSET_PPM
+    is_missed = np.zeros(len(own), dtype=bool)
+    for first, end in runs(np.abs(own) <= band):
+        first = max(first + LAG_S, _ALIKE_S)
+        is_missed[first:end] = end - first > 60 and other[first:end].max() > 10 * band
+    if not is_missed.any():
+        return []
+    start_s, end_s = channel.seconds_s[is_missed][[0, -1]]
+    most = other[is_missed].max()
+    cause = f"reads nothing between second {start_s:.0f} and {end_s:.0f}, where the other start reads up to {most:.3g}"
+    time_s, values = channel.signal.time_s, channel.signal.values
+    missed = np.interp(time_s, channel.seconds_s, np.maximum(other, 0) * is_missed, left=0, right=0)
+    return [Doubt(channel.shortfall(cause, _IF_DEAD), channel.signal, Signal(time_s, values + _WORST_CASE * missed))]
+
+
 def _offset(channel: Channel, full_scale: float | None, drift: DriftCheck | None, floor_ppm: float) -> Iterator[Doubt]:
     """The zero is off by at least as much as the lowest readings show. A deep dip may have hidden anything."""
     allowance, each_second = zero_allowance(full_scale, drift) + 2 * channel.noise, channel.each_second
@@ -108,8 +131,7 @@ def _fallen(channel: Channel) -> Iterator[Doubt]:
     start_s, end_s = channel.seconds_s[[first, last]]
     value = np.median(channel.each_second[first : last + 1])
     cause = f"lies flat near {value:.3g} from second {start_s:.0f} to {end_s:.0f}, as if dead"
-    remedy = "Check the analyser and its flame. If the engine really was so clean, set near_zero = true for it"
-    yield Doubt(channel.shortfall(cause, remedy), channel.signal, Signal(time_s, raised))
+    yield Doubt(channel.shortfall(cause, _IF_DEAD), channel.signal, Signal(time_s, raised))
 
 
 def _has_lit_off(channel: Channel, first: int) -> bool:

@@ -44,6 +44,9 @@ class Screened(Channel):
         """Of NOx from a cold start, which no engine is without."""
         if self.is_empty or np.percentile(self.each_second, 99.5) > 6 * self.noise + self.resolution:
             return []
+        means = around(self.each_second, 15).mean(axis=1)
+        if np.ptp(means[15:-15] if len(means) > 30 else means) > 2 * self.noise:  # a trace that only a mean shows
+            return []
         remedy = "Check the analyser and its sample line. If it is sound, set near_zero = true for it"
         return [self.shortfall("shows nothing but noise, though the engine started cold", remedy)]
 

@@ -5,7 +5,7 @@ import pytest
 
 from cycles.emissions.drift import DriftCheck
 from cycles.plausibility.channel import Load
-from cycles.plausibility.doubts import at_worst, of_concentration
+from cycles.plausibility.doubts import at_worst, of_concentration, unlike_its_twin
 from cycles.plausibility.faults import Screened
 from cycles.signal import Signal
 from tests.cycles.engines import basis
@@ -42,6 +42,7 @@ SOUND = {
     "a ppm or two below zero": 0.5 * NOISE - 2,
     "lights off": 300 * SHARE / (1 + np.exp(np.minimum((TIME_S - 400) / 20, 50))) + 0.2 * NOISE,
     "whole ppm": np.round(NOX),
+    "one digit or the next": np.round(1.4 + 0.1 * SHARE + 0.03 * NOISE),
     "clamped at zero": np.maximum(NOISE - 2, 0),
     "updated once a second": np.repeat(NOX[::5], 5)[: len(TIME_S)],
     "without noise": 3 + 80 * SHARE,
@@ -79,6 +80,13 @@ def test_concentrations_that_are_no_measurement(values, words):
 
 def test_a_cold_start_shows_some_nox():
     assert (bool(screened(0.3 * NOISE).never_seen()), screened(SOUND["lights off"]).never_seen()) == (True, [])
+
+
+def test_bursts_that_one_start_has_and_the_other_lacks():
+    bursts = 300.0 * (np.sin(TIME_S / 20) > 0.99) + 0.2 * NOISE
+    both, dead = screened(bursts), screened(during(bursts, 1000, 1800, 0.2 * NOISE))
+    assert (unlike_its_twin(both, both), unlike_its_twin(both, dead)) == ([], [])
+    assert at_worst(unlike_its_twin(dead, both)).values.sum() > bursts.sum()
 
 
 def test_a_tunnel_cannot_hold_less_than_its_background():

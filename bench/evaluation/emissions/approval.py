@@ -44,7 +44,7 @@ def _numbered(runs: Sequence[Sequence[Test]]) -> Iterator[Test]:
 def _with_doubts(measurements: Sequence[Measurement], declared: Declarations) -> list[Test]:
     """A doubt withholds a pass only if the limit would be exceeded at its worst."""
     tests = list(_tests(measurements, declared))
-    cycles = [cycle for test in tests if test.cell is None for cycle in test.cycles]
+    cycles = doubts.side_by_side([cycle for test in tests if test.cell is None for cycle in test.cycles])
     worst = list(_tests([*map(doubts.at_its_worst, cycles)], declared)) if any(c.doubts for c in cycles) else tests
     return [
         replace(

@@ -54,6 +54,7 @@ def evaluate_cycle(measurement: Measurement) -> CycleEmissions:
         fuelling.engine_type,
         (*measurement.shortfalls, *shortfalls),
         {name: doubts for name, doubts in readings.signals.doubts.items() if doubts},
+        readings.signals.unwatched,
     )
 
 

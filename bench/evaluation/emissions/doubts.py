@@ -8,12 +8,26 @@ from bench.evaluation.emissions.consistency import carbon_mj_kg, imbalance
 from bench.evaluation.emissions.measurement import Measurement
 from bench.evaluation.emissions.results import CARBON_BALANCE, CycleEmissions, Result, in_cycle
 from cycles.emissions.pollutants import Pollutant
-from cycles.plausibility.doubts import at_worst
+from cycles.plausibility.doubts import at_worst, unlike_its_twin
 from cycles.verdicts import Kind, Shortfall
 from instruments.analyser import concentration_channel
 
 _BEST_EFFICIENCY, _USUAL_EFFICIENCY = 0.46, 0.38  # over a whole cycle
 _LEAST_RIPPLE_SHARE = 0.005  # of the work. An ordinary torque flange adds less
+
+
+def side_by_side(cycles: Sequence[CycleEmissions]) -> list[CycleEmissions]:
+    """With the doubts that a WHTC's two starts cast on each other. A regeneration makes them differ."""
+    if len(cycles) != 2 or any(cycle.regenerated for cycle in cycles):
+        return [*cycles]
+    compared = []
+    for cycle, twin in (cycles, cycles[::-1]):
+        doubts = {name: [*each] for name, each in cycle.doubts.items()}
+        for name in sorted(cycle.unwatched.keys() & twin.unwatched.keys()):
+            for doubt in unlike_its_twin(cycle.unwatched[name], twin.unwatched[name]):
+                doubts.setdefault(name, []).append(doubt)
+        compared.append(replace(cycle, doubts=doubts))
+    return compared
 
 
 def at_its_worst(cycle: CycleEmissions) -> Measurement:

@@ -15,6 +15,7 @@ from cycles.arrays import Floats
 from cycles.criterion import Criterion, Verdict
 from cycles.dual_fuel.engine_types import EngineType
 from cycles.emissions.pollutants import Pollutant
+from cycles.plausibility.channel import Channel
 from cycles.plausibility.doubts import Doubt
 from cycles.regulation import Figure as Limit
 from cycles.verdicts import Compliance, Kind, Purpose, Shortfall, compliance_of, outcome_of
@@ -113,6 +114,7 @@ class CycleEmissions:
     engine_type: EngineType | None = None  # that it was evaluated as
     shortfalls: tuple[Shortfall, ...] = ()  # of the cycle as a whole
     doubts: Mapping[str, Sequence[Doubt]] = field(default_factory=dict)  # by channel
+    unwatched: Mapping[str, Channel] = field(default_factory=dict)  # as in Signals
 
     @property
     def phase(self) -> str:

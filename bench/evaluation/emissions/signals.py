@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.evaluation.emissions.measurement import Measurement
 from cycles.completeness import RATE_JITTER
-from cycles.plausibility.channel import Load
+from cycles.plausibility.channel import Channel, Load
 from cycles.plausibility.doubts import Doubt, late, of_concentration
 from cycles.plausibility.faults import Screened
 from cycles.signal import Signal
@@ -32,6 +32,7 @@ class Signals:
     def __init__(self, of: Measurement) -> None:
         self._of = of
         self.doubts: dict[str, list[Doubt]] = {}  # by channel
+        self.unwatched: dict[str, Channel] = {}  # concentrations that could die with nothing to tell of it
         start_s, end_s = of.whole_s or (of.start_s, of.end_s)
         time_s = np.arange(np.ceil(max(start_s, 1.0)), end_s + 0.5)
         speed_rpm = torque_nm = np.zeros(len(time_s))
@@ -72,9 +73,11 @@ class Signals:
             faults = faults or screened.never_seen()
         yield from faults
         if not faults and component != "co2":
+            if not (facts.near_zero or has_state):
+                self.unwatched[name] = screened
             floor_ppm = _DILUENT_SHARE * max(facts.background_ppm or 0.0, 0.0) if of.method.cvs else 0.0
             self.doubts[name] = of_concentration(
-                screened, facts.full_scale, facts.drift, near_zero=facts.near_zero or has_state, floor_ppm=floor_ppm
+                screened, facts.full_scale, facts.drift, near_zero=name not in self.unwatched, floor_ppm=floor_ppm
             )
         if component in (("thc", "nox") if of.method.sampling == "cvs" else ("thc", "nox", "co", "co2", "ch4")):
             yield from self.too_slow(name, "recording.raw_gas_hz")

@@ -20,7 +20,7 @@ from tests.bench.pems.trips import (
     write,
 )
 
-LIGHTS_OFF = 60 * np.exp(-np.arange(3100) / 100)  # no cold engine is without NOx
+LIGHTS_OFF = 60 * np.exp(-np.arange(3100) / 40)  # no cold engine is without NOx
 NOISE = np.random.default_rng(6).normal(0, 1, 3100)
 
 
