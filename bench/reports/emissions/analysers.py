@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from bench.evaluation import wording
 from bench.evaluation.emissions.measurement import AnalyserFacts
-from bench.evaluation.emissions.results import CycleEmissions, Emissions, Status, Test
+from bench.evaluation.emissions.results import CycleEmissions, Emissions, Status, Test, is_unfit
 from bench.reports.criteria import marks_legend
 from bench.reports.document import Block, Cell, Column, Facts, Heading, Paragraph, Row, Table
 from bench.reports.emissions.cells import NOT_APPLICABLE, by_cycle, column_title, side_by_side
@@ -54,7 +54,8 @@ def measurement_criteria(emissions: Emissions) -> Iterator[Block]:
     yield from tables
     marks = {row.cells[-1].text for table in tables for row in table.rows}
     yield Paragraph(
-        "A deciding criterion that fails makes its pollutant void. An advisory one warns, and decides nothing. "
+        "Where a criterion of a result fails, its pollutant is void. Where a condition fails, the test cannot pass, "
+        "unless it is marked as a warning. "
         "“Drift correction” is the change that it makes to the result, in % of the uncorrected result or of the "
         f"limit, whichever is larger. {marks_legend(marks).text}",
         "muted",
@@ -128,19 +129,19 @@ def _voided(test: Test) -> Iterator[str]:
 
 
 def _criteria(tests: Sequence[Test]) -> Table:
-    """A WNTE's cells share the advice of the whole run."""
+    """A WNTE's cells share the conditions of the whole run."""
     cycles = [(test, cycle) for test in tests for cycle in test.cycles]
     rows = []
-    for advisory in (False, True):
+    for is_condition in (False, True):
         found: dict[tuple[str, str, str, str], dict[CycleEmissions, Criterion]] = {}
         for test, cycle in cycles:
             deciding = (criterion for pollutant in test.results for criterion in cycle.amounts[pollutant].criteria)
-            for each in (cycle.advisory if test.cell is None else ()) if advisory else deciding:
+            for each in (cycle.advisory if test.cell is None else ()) if is_condition else deciding:
                 key = (wording.label(each), wording.limit_text(each), each.paragraph, each.known)
                 found.setdefault(key, {})[cycle] = each
         for index, ((label, limit, paragraph, known), criteria) in enumerate(found.items()):
-            values = (_value_cell(criteria.get(cycle), advisory) for _, cycle in cycles)
-            tail = ("advisory" if advisory else "decides", Cell(paragraph, "muted"), Cell(known, "muted"))
+            values = (_value_cell(criteria.get(cycle), is_condition) for _, cycle in cycles)
+            tail = ("condition" if is_condition else "result", Cell(paragraph, "muted"), Cell(known, "muted"))
             rows.append(Row.of(label, limit, *values, *tail, opens_group=not index))
     titles = (Column(column_title(cycle.title), min(22, 64 / len(cycles)), "right") for _, cycle in cycles)
     tail_columns = (Column("Kind", 16), Column("Paragraph", 25), Column("Known", 16))
@@ -149,7 +150,7 @@ def _criteria(tests: Sequence[Test]) -> Table:
     )
 
 
-def _value_cell(criterion: Criterion | None, advisory: bool) -> Cell:
+def _value_cell(criterion: Criterion | None, is_condition: bool) -> Cell:
     if not criterion:
         return NOT_APPLICABLE
     if criterion.passed is None:
@@ -157,4 +158,5 @@ def _value_cell(criterion: Criterion | None, advisory: bool) -> Cell:
     text = wording.value_text(criterion)
     if criterion.passed:
         return Cell(text, "pass")
-    return Cell(f"WARNING {text}", "warning") if advisory else Cell(f"FAIL {text}", "fail")
+    only_warns = is_condition and not is_unfit(criterion)
+    return Cell(f"WARNING {text}", "warning") if only_warns else Cell(f"FAIL {text}", "fail")

@@ -114,6 +114,15 @@ def test_what_is_not_evaluated_has_a_reason_and_no_figure(tmp_path):
     assert banners(document)["Emission compliance"].word == "OVER A LIMIT"
 
 
+def test_a_condition_that_withholds_the_pass_is_no_mere_warning(tmp_path):
+    # The filter is to be at 315 to 325 K. The dilution ratio is 25.8, and only its lower bound is certain.
+    changes = {"filter_k": 340.0, "tunnel_kg_s": 0.0129}
+    table = table_under(document_of(write_test(tmp_path, FILTER, whsc=changes)), "Criteria on the measurement")
+    found = {label: row["WHSC"] for label, row in table.items() if row["Kind"] == "condition"}
+    assert found["PM filter temperature"].startswith("FAIL 340")
+    assert found["PM lowest dilution ratio"].startswith("WARNING 25.8")
+
+
 def test_a_void_result_shows_only_why(tmp_path):
     drift = DRIFT.replace("1695.8", "1600")  # 10 % of full scale, and about 6 % of the result
     document = document_of(write_test(tmp_path, f"analysers.nox.drift = {drift}", whsc={}))
