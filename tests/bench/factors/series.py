@@ -51,10 +51,15 @@ def recorded(folder, name, co_ppm, *, cold_ppm=None, head='fuel = "B7"', tail=""
 
 MAP = "speed_rpm,torque_nm\n600,1100\n1000,2300\n1400,2300\n1800,1860\n2000,1300\n2150,0\n"
 DRIFT = "drift = { full_scale = 1000, span_gas = 900, pre_zero = 0, pre_span = 900, post_zero = 0, post_span = 900 }\n"
+CO2 = """[analysers.co2]
+basis = "wet"
+t50_s = 0
+drift = { full_scale = 16e4, span_gas = 15e4, pre_zero = 0, pre_span = 15e4, post_zero = 0, post_span = 15e4 }
+"""
 
 
 def sound(folder, name, co_ppm, *, head="", analyser=f"t50_s = 0\n{DRIFT}", edit=None, **channels):
-    """A well-driven hot start with CO alone, and all the evidence for it. `edit` may spoil its columns."""
+    """A well-driven hot start with CO and CO2, and all the evidence for them. `edit` may spoil its columns."""
     written(folder, MAP, "map.csv")
     engine = written(folder, 'fuel = "B7"\nidle_rpm = 600\nmap = "map.csv"\n', "sound-engine.toml")
     reference = Basis.of(Cycle("whtc"), load_engine(engine).mapped, r49()).reference
@@ -68,13 +73,14 @@ def sound(folder, name, co_ppm, *, head="", analyser=f"t50_s = 0\n{DRIFT}", edit
         "torque_nm": torque_nm + noise(0, 5, len(time_s)),
         "exhaust_kg_s": speed_rpm * 1e-4 * (1 + 1.5 * np.maximum(torque_nm, 0) / 2300) + noise(0, 1e-4, len(time_s)),
         "co_ppm": co_ppm + noise(0, 1, len(time_s)),
+        "co2_ppm": 15_000 + 110_000 * np.maximum(torque_nm, 0) / 2300 + noise(0, 50, len(time_s)),
     } | {channel: np.full(len(time_s), value) for channel, value in channels.items()}
     if edit:
         edit(columns)
     table = np.column_stack([*columns.values()])
     np.savetxt(folder / f"{name}.csv", table, "%.6g", ",", header=",".join(columns), comments="")
     text = f'engine = "sound-engine.toml"\nrecordings.whtc_hot = "{name}.csv"\n{head}\n[analysers.co]\nbasis = "wet"\n'
-    written(folder, text + analyser, f"{name}.toml")
+    written(folder, text + analyser + CO2, f"{name}.toml")
     return f'"{name}.toml"'
 
 
