@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bench.evaluation.emissions.screening import held
 from bench.pems.aligning import CHANNEL_OF
@@ -15,7 +14,7 @@ from bench.pems.trip_file import Measured
 from cycles.arrays import Floats, runs
 from cycles.emissions.pollutants import Pollutant
 from cycles.pems.correlation import LONGEST_LAG_S
-from cycles.plausibility.channel import Load
+from cycles.plausibility.channel import Load, around
 from cycles.plausibility.doubts import Doubt, at_worst, of_concentration
 from cycles.plausibility.faults import Screened
 from cycles.signal import Signal
@@ -153,8 +152,7 @@ def _restless(signal: Signal, load: Load) -> Signal:
 
     That is at its top while the engine pulls, and at any value while the load rests too.
     """
-    around = sliding_window_view(np.pad(load.level, _PULLING_WITHIN_S, "edge"), 2 * _PULLING_WITHIN_S + 1)
-    is_pulling = np.interp(signal.time_s, load.time_s, around.max(axis=1)) > _PULLING
+    is_pulling = np.interp(signal.time_s, load.time_s, around(load.level, _PULLING_WITHIN_S).max(axis=1)) > _PULLING
     rests = is_pulling & (signal.values == signal.values.max(initial=-np.inf))
     flats = runs(np.diff(signal.values) == 0)
     for first, last in flats[np.diff(signal.time_s[flats])[:, 0] > _SETTLING_S]:

@@ -16,6 +16,7 @@ from cycles.emissions.pollutants import Pollutant
 from cycles.verdicts import Kind, Shortfall
 from instruments.analyser import concentration_channel
 
+CARBON_IN_CO2 = 12.011 / 44.01  # by mass
 _GROSS_PCT = 15.0  # three times what sound meters and analysers differ by
 _AT_START_S = 10.0
 _WARMS_K = 20.0  # any engine gains more than this in a WHTC
@@ -44,12 +45,15 @@ def carbon_mj_kg(of: Measurement) -> float:
     return 50.0 if of.fuel.name == "B7" else 57.0  # diesel; propane
 
 
+def missing_co2(of: Measurement) -> Iterator[Shortfall]:
+    if "co2" not in of.analysers:
+        yield Shortfall(Kind.MISSING, "CO2 is not measured, so nothing bears out the flows (7.6.6)", "Add its analyser")
+
+
 def too_efficient(fuelling: Fuelling, grams: Mapping[Pollutant, float]) -> Iterator[Shortfall]:
     """With air and fuel wrong alike, or with only one of fuel and CO2, the carbon balance sees nothing."""
     of, work_kwh = fuelling.readings.of, fuelling.readings.work_kwh
-    if "co2" not in of.analysers:
-        yield Shortfall(Kind.MISSING, "CO2 is not measured, so nothing bears out the flows (7.6.6)", "Add its analyser")
-    carbon_shares = {Pollutant.FUEL: fuelling.fuel.carbon_pct / 100, Pollutant.CO2: 12.011 / 44.01}
+    carbon_shares = {Pollutant.FUEL: fuelling.fuel.carbon_pct / 100, Pollutant.CO2: CARBON_IN_CO2}
     for name in (each for each in carbon_shares if each in grams):
         burnt_kwh = grams[name] * carbon_shares[name] * carbon_mj_kg(of) / 3600
         if work_kwh and work_kwh > MOST_EFFICIENCY * burnt_kwh:

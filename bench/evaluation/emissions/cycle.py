@@ -132,6 +132,7 @@ class _Cycle:
             elif is_unfit(criterion):
                 yield Shortfall(Kind.UNFIT, f"{sentence(criterion)} ({criterion.paragraph})", "Repeat the test")
         yield from consistency.copied_channels(self._of)
+        yield from consistency.missing_co2(self._of)
         yield from consistency.too_efficient(self._fuelling, _grams(amounts))
         if isinstance(self._exhaust, RawExhaust):
             with contextlib.suppress(Lacking):

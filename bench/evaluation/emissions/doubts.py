@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from bench.evaluation.emissions.consistency import carbon_mj_kg, imbalance
+from bench.evaluation.emissions.consistency import CARBON_IN_CO2, carbon_mj_kg, imbalance
 from bench.evaluation.emissions.measurement import Measurement
 from bench.evaluation.emissions.results import CARBON_BALANCE, CycleEmissions, Result, in_cycle
 from cycles.emissions.pollutants import Pollutant
@@ -71,7 +71,7 @@ def _understated(cycle: CycleEmissions) -> Iterator[tuple[Shortfall, float]]:
             yield in_cycle(imbalance(balance), cycle.title), 1 / (1 + balance.value / 100)
     is_balanced = any(each.name == CARBON_BALANCE for each in cycle.advisory)
     if not is_balanced and (co2 := cycle.amounts[Pollutant.CO2].specific) and co2.value > 0:
-        efficiency = 3600 / (co2.value * 12.011 / 44.01 * carbon_mj_kg(cycle.measurement))
+        efficiency = 3600 / (co2.value * CARBON_IN_CO2 * carbon_mj_kg(cycle.measurement))
         if efficiency > _BEST_EFFICIENCY:
             cause = f"{cycle.title}: {co2.value:.0f} g/kWh of CO2 is less than the best engines give"
             remedy = "Check the exhaust flow and its unit, or record fuel_kg_s for a carbon balance"
